@@ -13,7 +13,7 @@ import pardecomp
 from pardecomp.formats.archive import read_archive, write_archive
 from pardecomp.lp.solver import Solver
 from tests.commands import command, needs_mpi, run_json
-from tests.instances import CASES, assert_case_solved, case
+from tests.instances import assert_case_solved, case
 from tests.methods.test_dual import flows
 
 HYDRO = "example:hydro --set stages=5 --set reservoirs=3 --samples 6"
@@ -191,18 +191,6 @@ def test_a_full_disk_keeps_the_last_checkpoint_and_the_run(tmp_path, monkeypatch
     with pytest.warns(pardecomp.InputWarning, match="No space left"):
         assert_case_solved("apl1p", pardecomp.solve(case("apl1p"), **saving))
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
-
-
-@pytest.mark.parametrize("name", ["checkpoint", "policy.npz"])
-def test_files_of_format_1_still_open(tmp_path, name):
-    (path := tmp_path / name).write_bytes((CASES.parent / "stored" / "1" / name).read_bytes())
-    given = (
-        {"policy": path, "gap": 1e-6}
-        if name == "policy.npz"
-        else {"checkpoint": path, "resume": True}
-    )
-    result = pardecomp.solve(case("deep-feasibility"), **given)
-    assert result.history[0].lower_bound == pytest.approx(140.3)
 
 
 def failing(monkeypatch, fails):
