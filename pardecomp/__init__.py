@@ -10,10 +10,11 @@ from pardecomp.errors import InputError, InputWarning, SolverError
 from pardecomp.version import __version__
 
 if TYPE_CHECKING:
-    from pardecomp.api import analyze, estimate, evaluate, frontier, plot, read, solve
-    from pardecomp.model.problem import Problem
-    from pardecomp.policy import Policy
-    from pardecomp.result import Analysis, Estimate, Evaluation, Interval, Result, Status
+    from pardecomp.api.functions import analyze, estimate, evaluate, frontier, plot, read, solve
+    from pardecomp.api.policy import Policy
+    from pardecomp.api.problem import Problem
+    from pardecomp.api.results import Analysis, Estimate, Evaluation, Result
+    from pardecomp.results.records import Interval, Status
 
 __all__ = [
     "Analysis",
@@ -37,14 +38,18 @@ __all__ = [
     "solve",
 ]
 
-_HOMES = {"Policy": "policy", "Problem": "model.problem"}
+_HOMES = {
+    "Policy": "api.policy",
+    "Problem": "api.problem",
+    **dict.fromkeys(("Interval", "Status"), "results.records"),
+}
 
 
 def __getattr__(name: str) -> object:
     """Import on first use, so that the command line can set numpy up before it loads."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = _HOMES.get(name, "api" if name.islower() else "result")
+    home = _HOMES.get(name, "api.functions" if name.islower() else "api.results")
     return getattr(importlib.import_module(f"{__name__}.{home}"), name)
 
 

@@ -1,8 +1,10 @@
 """What can go wrong, sorted by whose fault it is."""
 
 import difflib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+
+_SHOWN_ROWS = 8
 
 
 class InputError(ValueError):
@@ -21,6 +23,11 @@ class LpError(SolverError):
 
 class InputWarning(UserWarning):
     """Input that is usable as written, but may not be what its author meant."""
+
+
+def rows_text(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _SHOWN_ROWS} more" * (len(names) > _SHOWN_ROWS)
+    return f"the row{'s' * (len(names) > 1)} {', '.join(names[:_SHOWN_ROWS])}{more}"
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -8,18 +8,6 @@ from typing import Any
 
 from pardecomp.errors import InputError, suggestion
 
-METHODS = (
-    "extensive",
-    "lshaped",
-    "dantzig-wolfe",
-    "nested",
-    "myopic",
-    "sddp",
-    "sampling",
-    "lagrangian",
-    "hedging",
-)
-DECOMPOSITIONS = METHODS[1:]
 COMMANDS = ("solve", "estimate", "evaluate", "analyze")
 _SEARCHES = ("solve", "estimate", "analyze")
 _KINDS = {
@@ -29,7 +17,6 @@ _KINDS = {
     str: "text",
     tuple: "a list of positive whole numbers, such as 1,2,2",
 }
-_EXACT = ("lshaped", "dantzig-wolfe", "nested")
 
 
 @dataclass(frozen=True)
@@ -43,7 +30,6 @@ class Spec:
     least: float = -math.inf
     most: float = math.inf
     metavar: str = ""
-    methods: tuple[str, ...] = METHODS
     commands: tuple[str, ...] = COMMANDS
 
     def expected(self) -> str:
@@ -140,7 +126,6 @@ class Options:
         int,
         least=1,
         metavar="N",
-        methods=DECOMPOSITIONS,
         commands=("solve", "estimate"),
     )
 
@@ -148,7 +133,7 @@ class Options:
         "auto",
         "Method",
         "The solution method.",
-        words=("auto", *METHODS),
+        str,  # the catalog of methods knows the names
         commands=("solve",),
     )
     cuts: str | int = _option(
@@ -159,7 +144,6 @@ class Options:
         words=("auto", "single", "multi"),
         least=1,
         metavar="N",
-        methods=(*_EXACT, "sddp"),
         commands=_SEARCHES,
     )
     stabilize: str = _option(
@@ -167,7 +151,6 @@ class Options:
         "Method",
         "How trial points are kept near the best one.",
         words=("auto", "none", "in-out", "trust-region", "level", "proximal"),
-        methods=("lshaped", "dantzig-wolfe", "lagrangian"),
         commands=_SEARCHES,
     )
     recourse: str = _option(
@@ -175,14 +158,12 @@ class Options:
         "Method",
         "How the scenarios' LPs are solved.",
         words=("auto", "highs", "bunching", "trickling", "sifting"),
-        methods=(*_EXACT, "myopic", "sddp", "sampling"),
     )
     subgradient: bool = _option(
         False,
         "Method",
         "Take subgradient steps, in place of a bundle of cuts.",
         bool,
-        methods=("lagrangian",),
         commands=("solve",),
     )
 
@@ -191,7 +172,6 @@ class Options:
         "Method",
         "Where the first decision comes from.",
         words=("auto", "myopic"),
-        methods=_EXACT,
         commands=("solve",),
     )
 
@@ -213,7 +193,6 @@ class Options:
         "Multistage",
         "The order in which stages are solved; fast is fast-forward-fast-back.",
         words=("fast", "forward-first", "backward-first"),
-        methods=("dantzig-wolfe", "nested"),
         commands=("solve",),
     )
     merge: tuple[int, ...] | None = _option(
@@ -222,7 +201,6 @@ class Options:
         "Merge consecutive periods into stages of these lengths.",
         tuple,
         metavar="N,N,...",
-        methods=(*_EXACT, "myopic"),
         commands=("solve",),
     )
     aggregate: int | None = _option(
@@ -232,7 +210,6 @@ class Options:
         int,
         least=1,
         metavar="N",
-        methods=_EXACT,
         commands=("solve",),
     )
     variant: str = _option(
@@ -240,7 +217,6 @@ class Options:
         "Multistage",
         "Which half of a myopic cycle leads, and whether the other half sees its findings.",
         words=("primals", "duals", "primals-heuristic", "duals-heuristic"),
-        methods=("myopic",),
         commands=("solve",),
     )
     keep_cuts: bool = _option(
@@ -248,7 +224,6 @@ class Options:
         "Multistage",
         "Keep every cut in the stages' LPs, without selection.",
         bool,
-        methods=("sddp",),
         commands=("solve",),
     )
     in_sample: bool = _option(
@@ -264,7 +239,6 @@ class Options:
         "Keep node data in memory-mapped files in this folder.",
         str,
         metavar="DIR",
-        methods=("dantzig-wolfe", "nested", "myopic"),
         commands=("solve",),
     )
 
@@ -292,7 +266,6 @@ class Options:
         "The address of a running Dask scheduler.",
         str,
         metavar="ADDRESS",
-        methods=DECOMPOSITIONS,
     )
     shards: int | None = _option(
         None,
@@ -301,21 +274,18 @@ class Options:
         int,
         least=1,
         metavar="N",
-        methods=DECOMPOSITIONS,
     )
     dedicated_master: bool = _option(
         False,
         "Parallel",
         "Under MPI, give the master's rank no shards.",
         bool,
-        methods=DECOMPOSITIONS,
     )
     overlap: bool = _option(
         False,
         "Parallel",
         "Plan the next trial point while the workers finish this one.",
         bool,
-        methods=("lshaped",),
         commands=_SEARCHES,
     )
 
@@ -325,7 +295,6 @@ class Options:
         "Save progress in this file: at intervals, on SIGUSR1, and however the run ends.",
         str,
         metavar="FILE",
-        methods=DECOMPOSITIONS,
         commands=("solve", "estimate"),
     )
     checkpoint_every: float = _option(
@@ -335,7 +304,6 @@ class Options:
         float,
         least=0,
         metavar="S",
-        methods=DECOMPOSITIONS,
         commands=("solve", "estimate"),
     )
     resume: bool = _option(
@@ -343,7 +311,6 @@ class Options:
         "Checkpoints",
         "Go on from the checkpoint, or start afresh if there is none yet.",
         bool,
-        methods=DECOMPOSITIONS,
         commands=("solve", "estimate"),
     )
 
@@ -365,7 +332,6 @@ class Options:
         "Output",
         "Also find every node's decisions and duals.",
         bool,
-        methods=("extensive", *_EXACT),
         commands=("solve",),
     )
 
@@ -374,8 +340,6 @@ class Options:
             object.__setattr__(self, name, SPECS[name].check(name, value))
         if self.checkpoint is None:
             self.refuse(["resume", "checkpoint_every"], "a run without --checkpoint FILE")
-        if self.method != "auto":
-            self.require_fit(self.method)
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any], command: str = "solve") -> "Options":
@@ -394,18 +358,6 @@ class Options:
         """The options that differ from their defaults."""
         values = {name: getattr(self, name) for name in SPECS}
         return {name: value for name, value in values.items() if value != DEFAULTS[name]}
-
-    def misfits(self, method: str) -> list[str]:
-        """The given options that mean nothing to a method."""
-        names = [name for name in self.given() if method not in SPECS[name].methods]
-        if method not in DECOMPOSITIONS:
-            names += ["workers"] * ((self.workers or 1) > 1) + ["backend"] * (
-                self.backend == "dask"
-            )
-        return names
-
-    def require_fit(self, method: str) -> None:
-        self.refuse(self.misfits(method), f"the method {method}")
 
     def refuse(self, names: list[str], what: str) -> None:
         """Refuse any of these options that was given."""

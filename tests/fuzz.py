@@ -11,10 +11,10 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["pardecomp.formats", "pardecomp.lp.models"]):
+with atheris.instrument_imports(include=["pardecomp.formats", "pardecomp.modelling"]):
     import pardecomp.api
-    from pardecomp.formats.decisions import read_decision
-    from pardecomp.formats.returns import read_returns
+    from pardecomp.formats.tables.decisions import read_decision
+    from pardecomp.formats.tables.returns import read_returns
     from tests.formats.tiny import CORE, STOCH, TIME
 
 SEEDS = {

@@ -7,12 +7,14 @@ import pytest
 from hypothesis import strategies
 
 import pardecomp
+from pardecomp.api.problem import Problem
 from pardecomp.model.entries import NONE, Entries, Kind
-from pardecomp.model.factors import Discrete
 from pardecomp.model.matrix import Matrix
-from pardecomp.model.problem import Names, Problem
+from pardecomp.model.problem import Names
 from pardecomp.model.program import LinearProgram
-from pardecomp.model.uncertainty import Independent, Level, Tree
+from pardecomp.model.uncertainty.factors import Discrete
+from pardecomp.model.uncertainty.independent import Independent
+from pardecomp.model.uncertainty.tree import Level, Tree
 
 seeds = strategies.integers(0, 2**32 - 1)
 INF = np.inf

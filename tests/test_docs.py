@@ -8,7 +8,8 @@ import pytest
 
 import pardecomp
 from pardecomp.cli.program import run
-from pardecomp.options import COMMANDS, DEFAULTS, METHODS, SPECS, flag
+from pardecomp.methods.catalog import METHODS, SPECS, readers
+from pardecomp.options import COMMANDS, DEFAULTS, flag
 from tests import commands
 from tests.commands import ON_RANKS
 
@@ -33,7 +34,8 @@ def reference_with_current_options():
         words = ", ".join(f"`{word}`" for word in spec.words)
         meaning = " ".join(filter(None, [spec.help.replace("|", r"\|"), words]))
         default = "" if DEFAULTS[name] is None or spec.kind is bool else f"`{DEFAULTS[name]}`"
-        limits = [own for own in (spec.commands, spec.methods) if own not in (COMMANDS, METHODS)]
+        everything = COMMANDS, tuple(METHODS)
+        limits = [own for own in (spec.commands, readers(name)) if own not in everything]
         methods = "; ".join(map(", ".join, limits))
         usage = f"{flag(name)} {spec.metavar}".strip()
         rows.append(f"| `{usage}` | {meaning} | {default} | {methods} |")

@@ -10,17 +10,18 @@ import numpy as np
 from pardecomp.analysis.evaluation import MOST_LISTED, listed
 from pardecomp.analysis.simulation import simulated, summary
 from pardecomp.errors import InputWarning, LpError
-from pardecomp.methods.choice import has_integer_recourse
 from pardecomp.methods.costs import WeightedCosts, first_cost, recourse_costs
-from pardecomp.methods.driver import Finding, Task
+from pardecomp.methods.method import Ending, Integers
 from pardecomp.methods.run import Run
+from pardecomp.methods.sddp.start import Trained
 from pardecomp.model.entries import Kind
 from pardecomp.model.problem import Problem
-from pardecomp.model.sampling import FOR_REPORTS, Sample
 from pardecomp.model.stage import Stage
-from pardecomp.model.uncertainty import Tree
+from pardecomp.model.uncertainty.sampling import FOR_REPORTS, Sample
+from pardecomp.model.uncertainty.tree import Tree
 from pardecomp.parallel.team import CutShortError
-from pardecomp.result import StageSummary, Status
+from pardecomp.results.records import StageSummary, Status
+from pardecomp.solving.driver import Finding, Task
 
 _SAMPLE, _PATHS = 5000, 500
 
@@ -30,18 +31,18 @@ def with_details(task: Task, problem: Problem, run: Run) -> Finding:
     finding = task(problem, run)
     if run.decision is not None and finding.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         with contextlib.suppress(CutShortError, LpError):
-            return replace(finding, extras=finding.extras | _details(problem, run))
+            return replace(finding, extras=finding.extras | _details(problem, finding.ending, run))
     return finding
 
 
-def _details(problem: Problem, run: Run) -> dict[str, Any]:
+def _details(problem: Problem, ending: Ending, run: Run) -> dict[str, Any]:
     assert run.decision is not None
-    if run.knowledge and not isinstance(problem.uncertainty, Tree):
-        trained = replace(problem, uncertainty=problem.uncertainty.sampled(run.knowledge.sample))
-        return simulated(run.knowledge, trained, _PATHS, run)[2]
-    if run.records:
-        return _of_nodes(problem, run)
-    if problem.stages != 2 or has_integer_recourse(problem):
+    if isinstance(ending, Trained) and not isinstance(problem.uncertainty, Tree):
+        trained = replace(problem, uncertainty=problem.uncertainty.sampled(ending.knowledge.sample))
+        return simulated(ending.knowledge, trained, _PATHS, run)[2]
+    if ending.records:
+        return _of_nodes(problem, ending, run)
+    if problem.stages != 2 or Integers.of(problem) == Integers.ANYWHERE:
         if run.options.costs:
             warnings.warn("this problem's costs need --nodes", InputWarning, stacklevel=2)
         return {}
@@ -54,9 +55,9 @@ def _details(problem: Problem, run: Run) -> dict[str, Any]:
     return {"costs": listed(problem, costs, run, is_sample=is_sample)}
 
 
-def _of_nodes(problem: Problem, run: Run) -> dict[str, Any]:
+def _of_nodes(problem: Problem, ending: Ending, run: Run) -> dict[str, Any]:
     totals, stages = np.array([problem.core.constant]), []
-    for t, (level, records) in enumerate(zip(problem.tree().levels, run.records, strict=True)):
+    for t, (level, records) in enumerate(zip(problem.tree().levels, ending.records, strict=True)):
         stage = Stage.of(problem, t, level.entries)
         values = records.values[:, : len(stage.columns)]
         totals = totals[level.parents] + (stage.vectors(Kind.COST, level.values) * values).sum(

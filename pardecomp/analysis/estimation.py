@@ -1,18 +1,20 @@
 """`estimate`: a decision, and intervals on the optimum and on that decision's gap."""
 
-from pardecomp.methods.choice import require_ability
-from pardecomp.methods.driver import Finding
-from pardecomp.methods.replication import Replication
+from pardecomp.methods.method import Ending
+from pardecomp.methods.replication import REPLICATION
+from pardecomp.methods.replication.rounds import Replication
 from pardecomp.methods.run import Run
-from pardecomp.methods.statistics import CONFIDENCE
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.risk import with_cvar
-from pardecomp.result import Estimate, Interval, Status
+from pardecomp.model.uncertainty.statistics import CONFIDENCE
+from pardecomp.results.records import Estimate, Interval, Status
+from pardecomp.solving.choice import require_ability
+from pardecomp.solving.driver import Finding
 
 
 def estimate(problem: Problem, run: Run) -> Finding:
     options = run.options
-    require_ability(problem, "replication", "estimate")
+    require_ability(problem, REPLICATION, "estimate")
     if not options.cvar_weight:
         options.refuse(["cvar_level"], "an estimate without --cvar-weight")
     risky = with_cvar(problem, options.cvar_weight, options.cvar_level)
@@ -33,4 +35,4 @@ def estimate(problem: Problem, run: Run) -> Finding:
         "decision_value": limits[1] if is_known else None,
         "decision_gap": Interval(0.0, most, CONFIDENCE) if is_known else None,
     }
-    return Finding("lshaped", status, Estimate, extras)
+    return Finding(REPLICATION.public_name, Ending(status), Estimate, extras)

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from pardecomp.errors import InputError, suggestion
-from pardecomp.methods.choice import require_ability
 from pardecomp.methods.costs import WeightedCosts, first_cost, recourse_costs
-from pardecomp.methods.driver import Finding
+from pardecomp.methods.method import Ending
 from pardecomp.methods.run import Run
-from pardecomp.methods.statistics import Statistic
+from pardecomp.methods.sampling import SAMPLING
 from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.fixing import with_first_stage
-from pardecomp.model.sampling import FOR_EVALUATION, Sample
+from pardecomp.model.uncertainty.sampling import FOR_EVALUATION, Sample
+from pardecomp.model.uncertainty.statistics import Statistic
 from pardecomp.parallel.team import CutShortError
-from pardecomp.result import Costs, Evaluation, Status
+from pardecomp.results.records import Costs, Evaluation, Status
+from pardecomp.solving.choice import require_ability
+from pardecomp.solving.driver import Finding
 
 MOST_LISTED = 2_000_000
 """The most scenarios that are evaluated one by one, unless a sample is asked for."""
@@ -33,14 +35,14 @@ def evaluate(decision: Mapping[str, float], problem: Problem, run: Run) -> Findi
     if problem.stages > 2:
         raise InputError("a decision is evaluated over two stages; for more, use --policy")
     x = decision_vector(problem, decision)
-    require_ability(with_first_stage(problem, x), "sampling", "evaluate")
+    require_ability(with_first_stage(problem, x), SAMPLING, "evaluate")
     samples = _samples(problem, run)
     if samples[0]:
         run.become_statistical()
     try:
         batches = recourse_costs(problem, x, samples, run)
     except CutShortError:
-        return Finding("evaluate", run.limit() or Status.TIME_LIMIT, Evaluation, {})
+        return Finding("evaluate", Ending(run.limit() or Status.TIME_LIMIT), Evaluation, {})
     own = first_cost(problem, x)
     pooled = WeightedCosts(*map(np.concatenate, zip(*batches, strict=True)))
     pooled = WeightedCosts(pooled.probabilities / pooled.probabilities.sum(), own + pooled.costs)
@@ -50,7 +52,7 @@ def evaluate(decision: Mapping[str, float], problem: Problem, run: Run) -> Findi
     means = own + np.array([batch.mean for batch in batches])
     if (pooled.costs == np.inf).any() or means.min() == -np.inf:
         status = Status.INFEASIBLE if (pooled.costs == np.inf).any() else Status.UNBOUNDED
-        return Finding("evaluate", status, Evaluation, extras)
+        return Finding("evaluate", Ending(status), Evaluation, extras)
     if samples[0]:
         mean = Statistic.of(means if len(batches) > 1 else pooled.costs)
         run.estimate(mean.low, mean.high, mean.mean, x)
@@ -58,7 +60,9 @@ def evaluate(decision: Mapping[str, float], problem: Problem, run: Run) -> Findi
         run.offer(float(means[0]), x)
         run.prove(run.upper)
     status = Status.CONVERGED if samples[0] else Status.OPTIMAL
-    return Finding("evaluate", status, Evaluation, extras | {"mean": run.sign * run.objective})
+    return Finding(
+        "evaluate", Ending(status), Evaluation, extras | {"mean": run.sign * run.objective}
+    )
 
 
 def decision_vector(problem: Problem, decision: Mapping[str, float]) -> Floats:

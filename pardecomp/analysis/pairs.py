@@ -11,9 +11,9 @@ from pardecomp.methods.costs import first_cost, recourse_costs
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats
 from pardecomp.model.extensive import ExtensiveForm
-from pardecomp.model.factors import Discrete
 from pardecomp.model.problem import Problem
-from pardecomp.model.uncertainty import Independent
+from pardecomp.model.uncertainty.factors import Discrete
+from pardecomp.model.uncertainty.independent import Independent
 from pardecomp.parallel.team import CutShortError
 
 _MOST_PAIRS = 5000

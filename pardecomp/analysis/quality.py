@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from pardecomp.model.arrays import Floats
-from pardecomp.model.lattice import as_lattice
-from pardecomp.model.outcomes import Outcomes
 from pardecomp.model.problem import Problem
-from pardecomp.model.sampling import mahalanobis_measures
-from pardecomp.model.uncertainty import Tree
+from pardecomp.model.uncertainty.lattice import as_lattice
+from pardecomp.model.uncertainty.outcomes import Outcomes
+from pardecomp.model.uncertainty.sampling import mahalanobis_measures
+from pardecomp.model.uncertainty.tree import Tree
 
 _CHUNK = 65_536
 _FLAT = 1e-10  # a direction with this share of the variance has none

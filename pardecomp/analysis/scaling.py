@@ -6,13 +6,13 @@ from typing import Any
 
 from pardecomp.analysis.trial import Trial, launch_trial, run_trial
 from pardecomp.errors import InputError
-from pardecomp.methods.choice import choose_method
 from pardecomp.methods.run import Listener
-from pardecomp.model.adjust import adjusted
 from pardecomp.model.problem import Problem
 from pardecomp.options import Options
 from pardecomp.parallel.backends import usable_cores
 from pardecomp.recourse.compiled import load_kernel
+from pardecomp.solving.adjust import adjusted
+from pardecomp.solving.choice import choose_method
 
 FORMAT_VERSION = 1
 _PROJECTED = [2**power for power in range(1, 11)]
@@ -65,12 +65,10 @@ def measure_scaling(
 ) -> dict[str, Any]:
     """Speedups are against the first count, which is taken to be perfectly efficient."""
     method, _ = choose_method(adjusted(problem, options), options, is_parallel=True)
-    if method == "extensive":
-        raise InputError("the extensive form is solved by one process, so it has no scaling")
+    if not method.is_decomposition:
+        raise InputError(f"the {method.name} form is solved by one process, so it has no scaling")
     backend = "dask" if options.backend == "auto" else options.backend
-    options = replace(
-        options, method="auto" if method == "replication" else method, backend=backend
-    )
+    options = replace(options, method="auto" if method.variant_of else method.name, backend=backend)
     load_kernel(options.recourse, listener.note)
     trials = []
     for count in counts:
@@ -99,7 +97,7 @@ def measure_scaling(
     return {
         "format_version": FORMAT_VERSION,
         "name": problem.name,
-        "method": method,
+        "method": method.name,
         "backend": backend,
         "widest_round": max(map(len, model.rounds), default=0),
         "runs": runs,

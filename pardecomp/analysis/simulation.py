@@ -7,26 +7,28 @@ from typing import Any
 import numpy as np
 
 from pardecomp.analysis.evaluation import QUANTILES, distribution, listed
-from pardecomp.methods.choice import require_ability
 from pardecomp.methods.costs import WeightedCosts
-from pardecomp.methods.driver import Finding
+from pardecomp.methods.method import Ending
 from pardecomp.methods.run import Run
+from pardecomp.methods.sddp import SDDP
 from pardecomp.methods.sddp.horizon import periods_of
 from pardecomp.methods.sddp.passes import Knowledge, Passes
-from pardecomp.methods.statistics import Statistic
 from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.lags import original_name
-from pardecomp.model.sampling import FOR_EVALUATION, Sample
+from pardecomp.model.uncertainty.sampling import FOR_EVALUATION, Sample
+from pardecomp.model.uncertainty.statistics import Statistic
 from pardecomp.parallel.team import CutShortError
-from pardecomp.result import Evaluation, StageSummary, Status
+from pardecomp.results.records import Evaluation, StageSummary, Status
+from pardecomp.solving.choice import require_ability
+from pardecomp.solving.driver import Finding
 
 _DEFAULT_PATHS = 2000
 _MOST_RECORDED = 50_000_000  # numbers; further paths count for the objective alone
 
 
 def simulate(knowledge: Knowledge, problem: Problem, run: Run) -> Finding:
-    require_ability(problem, "sddp")
+    require_ability(problem, SDDP)
     run.options.refuse(["sampler"], "a policy, whose paths are independent draws")
     run.become_statistical()
     paths = run.options.samples or _DEFAULT_PATHS
@@ -34,14 +36,14 @@ def simulate(knowledge: Knowledge, problem: Problem, run: Run) -> Finding:
     try:
         costs, decision, extras = simulated(knowledge, problem, paths, run)
     except CutShortError:
-        return Finding("evaluate", run.limit() or Status.TIME_LIMIT, Evaluation)
+        return Finding("evaluate", Ending(run.limit() or Status.TIME_LIMIT), Evaluation)
     extras |= distribution(costs, run)
     if np.isinf(costs.costs).any():
-        return Finding("evaluate", Status.INFEASIBLE, Evaluation, extras)
+        return Finding("evaluate", Ending(Status.INFEASIBLE), Evaluation, extras)
     mean = Statistic.of(costs.costs)
     run.estimate(mean.low, mean.high, mean.mean, decision)
     return Finding(
-        "evaluate", Status.CONVERGED, Evaluation, extras | {"mean": run.sign * mean.mean}
+        "evaluate", Ending(Status.CONVERGED), Evaluation, extras | {"mean": run.sign * mean.mean}
     )
 
 

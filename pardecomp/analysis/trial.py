@@ -1,4 +1,4 @@
-"""One timed solve. As a program, it is what a scaling study starts on MPI ranks."""
+"""One timed solve of a scaling study: in this process, or on new MPI ranks."""
 
 import pickle
 import shlex
@@ -10,15 +10,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pardecomp.errors import InputError, InputWarning, SolverError
-from pardecomp.methods.driver import drive
 from pardecomp.methods.run import Listener
-from pardecomp.model.adjust import adjusted
 from pardecomp.model.problem import Problem
 from pardecomp.options import Options
 from pardecomp.parallel.backends import form_team
 from pardecomp.parallel.launcher import launched_rank
 from pardecomp.parallel.team import Round
-from pardecomp.result import Result
+from pardecomp.results.records import Result
+from pardecomp.solving.adjust import adjusted
+from pardecomp.solving.driver import drive
+
+_SERVE = f"import sys, {__name__} as trial; trial.serve_launch(sys.argv[1])"
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ def run_trial(problem: Problem, options: Options) -> Trial:
     team = form_team(options)
 
     def job() -> Trial:
-        result = drive(adjusted(problem, options), options, team, Listener(), bool)
+        result, _ = drive(adjusted(problem, options), options, team, Listener(), bool)
         return Trial(result, team.rounds, team.start_seconds)
 
     return team.lead(job)
@@ -43,7 +45,7 @@ def launch_trial(problem: Problem, options: Options, launcher: str) -> Trial:
     with tempfile.TemporaryDirectory(prefix=".pardecomp-", dir=".") as folder:
         path = Path(folder).resolve() / "trial"
         path.write_bytes(pickle.dumps((problem, options)))
-        command = [*shlex.split(launcher), str(options.workers), sys.executable, "-m", __name__]
+        command = [*shlex.split(launcher), str(options.workers), sys.executable, "-c", _SERVE]
         try:
             done = subprocess.run([*command, path], stdin=subprocess.DEVNULL, capture_output=True)
         except OSError as error:
@@ -58,7 +60,8 @@ def launch_trial(problem: Problem, options: Options, launcher: str) -> Trial:
     return outcome
 
 
-def serve_launch(path: Path) -> None:
+def serve_launch(file: str) -> None:
+    path = Path(file)
     warnings.simplefilter("ignore", InputWarning)
     outcome: Trial | Exception
     try:
@@ -67,9 +70,3 @@ def serve_launch(path: Path) -> None:
         outcome = error
     if not launched_rank():
         path.with_suffix(".out").write_bytes(pickle.dumps(outcome))
-
-
-if __name__ == "__main__":
-    from pardecomp.analysis import trial  # so that pickles name this module, and not __main__
-
-    trial.serve_launch(Path(sys.argv[1]))

@@ -8,27 +8,31 @@ import numpy as np
 from pardecomp.analysis.evaluation import MOST_LISTED
 from pardecomp.analysis.pairs import pair_values, require_pairs
 from pardecomp.lp.solver import Solver, Verdict
-from pardecomp.methods.choice import choose_method, require_ability
 from pardecomp.methods.costs import scenario_costs
-from pardecomp.methods.driver import Finding
-from pardecomp.methods.replication import Replication
+from pardecomp.methods.method import Ending
+from pardecomp.methods.nested import NESTED
+from pardecomp.methods.replication import REPLICATION
+from pardecomp.methods.replication.rounds import Replication
 from pardecomp.methods.run import Run
-from pardecomp.methods.statistics import CONFIDENCE, Statistic
-from pardecomp.methods.strategy import solve_by
+from pardecomp.methods.sampling import SAMPLING
 from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.fixing import with_first_stage
 from pardecomp.model.rewrites.foresight import whole_scenarios
-from pardecomp.model.sampling import Sample
+from pardecomp.model.uncertainty.sampling import Sample
+from pardecomp.model.uncertainty.statistics import CONFIDENCE, Statistic
 from pardecomp.parallel.team import CutShortError
-from pardecomp.result import Analysis, Interval, Status
+from pardecomp.results.records import Analysis, Interval, Status
+from pardecomp.solving.arrangement import solve_by
+from pardecomp.solving.choice import choose_method, require_ability
+from pardecomp.solving.driver import Finding
 
 _BATCHES = 20
 _TIGHT_GAP = 1e-9  # EVPI and VSS are differences, and can be far smaller than the objective
 
 
 def analyze(problem: Problem, run: Run) -> Finding:
-    require_ability(problem, "nested", "analyze")
+    require_ability(problem, NESTED, "analyze")
     is_exact = run.options.samples is None and problem.scenarios <= MOST_LISTED
     if is_exact:
         run.options.refuse(["sampler", "replications"], "an exact analysis; add --samples N")
@@ -36,18 +40,20 @@ def analyze(problem: Problem, run: Run) -> Finding:
             require_pairs(problem)
         run.target = _TIGHT_GAP if run.options.gap is None else run.target
         method, _ = choose_method(problem, run.options, is_parallel=run.team.backend != "local")
-        status, replication = solve_by(method, problem, run), None
+        status, replication = solve_by(method, problem, run).status, None
     else:
-        require_ability(problem, "sampling", "analyze by sampling")
+        require_ability(problem, SAMPLING, "analyze by sampling")
         run.options.refuse(["pairs"], "an analysis by sampling")
         replication = Replication(problem, run, grows=run.options.gap is not None)
-        method, status = "lshaped", replication.solve()
+        method, status = REPLICATION, replication.solve()
     if status not in (Status.OPTIMAL, Status.CONVERGED):
-        return Finding(method, status, Analysis, {})
+        return Finding(method.public_name, Ending(status), Analysis, {})
     try:
-        return Finding(method, status, Analysis, _values(problem, run, replication))
+        return Finding(
+            method.public_name, Ending(status), Analysis, _values(problem, run, replication)
+        )
     except CutShortError:
-        return Finding(method, run.limit() or Status.TIME_LIMIT, Analysis, {})
+        return Finding(method.public_name, Ending(run.limit() or Status.TIME_LIMIT), Analysis, {})
 
 
 def _values(problem: Problem, run: Run, replication: Replication | None) -> dict[str, Any]:
@@ -99,7 +105,7 @@ def _cost_after(problem: Problem, x: Floats, run: Run) -> float:
     """Only the first stage is fixed: later ones still adapt."""
     fixed, aside = with_first_stage(problem, x), run.aside(gap=run.target, max_iterations=None)
     method, _ = choose_method(fixed, aside.options, is_parallel=run.team.backend != "local")
-    status = solve_by(method, fixed, aside)
+    status = solve_by(method, fixed, aside).status
     if status in (Status.TIME_LIMIT, Status.INTERRUPTED):
         raise CutShortError
     return aside.upper

@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 
 import click
 
+from pardecomp.api.sources import Source
 from pardecomp.errors import InputError
-from pardecomp.options import DEFAULTS, SPECS, Spec, flag, options_of
-from pardecomp.sources import Source
+from pardecomp.methods.catalog import SPECS
+from pardecomp.options import DEFAULTS, Spec, flag, options_of
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SOURCE_FIELDS = [field.name for field in fields(Source)]

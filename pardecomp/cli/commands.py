@@ -8,8 +8,11 @@ from typing import Any
 
 import click
 
-from pardecomp import api
 from pardecomp.analysis.quality import sample_quality
+from pardecomp.api import functions
+from pardecomp.api.interrupts import Interrupts
+from pardecomp.api.jobs import Job
+from pardecomp.api.sources import Source
 from pardecomp.cli.arguments import (
     PROBLEM_OPTIONS,
     GroupedCommand,
@@ -23,19 +26,17 @@ from pardecomp.cli.arguments import (
 )
 from pardecomp.errors import InputError
 from pardecomp.examples import EXAMPLES, parameters
-from pardecomp.interrupts import Interrupts
-from pardecomp.jobs import Job
-from pardecomp.model.adjust import adjusted
+from pardecomp.methods.catalog import SPECS
 from pardecomp.model.problem import Problem
 from pardecomp.model.summary import summarize, warn_of_ranges
-from pardecomp.options import SPECS, Options, options_of
+from pardecomp.options import Options, options_of
 from pardecomp.parallel.backends import backend_of
 from pardecomp.parallel.launcher import launched_rank
 from pardecomp.report import text
 from pardecomp.report.log import Log
 from pardecomp.report.page import require_page, write_page
-from pardecomp.result import Status, plain
-from pardecomp.sources import Source
+from pardecomp.results.records import Status, plain
+from pardecomp.solving.adjust import adjusted
 from pardecomp.version import __version__
 
 _EXIT_CODES = {Status.OPTIMAL: 0, Status.CONVERGED: 0, Status.INFEASIBLE: 3, Status.UNBOUNDED: 4}
@@ -153,7 +154,7 @@ def info(source: Source, as_json: bool, **given: Any) -> None:
 @declared_options(PROBLEM_OPTIONS)
 def convert(source: Source, out: Path, **given: Any) -> None:
     """Write a problem as SMPS (OUT is a folder) or as its extensive form (.mps or .lp)."""
-    from pardecomp.convert import convert
+    from pardecomp.api.convert import convert
 
     problem = _adjusted(source, given)
     _print(map(str, convert(problem, out, keep=source.files())))
@@ -217,7 +218,7 @@ def frontier(
     if report:
         require_page(Path(report))
     options, multiples = Options.from_keywords(given), [numbers(aversions)] if aversions else []
-    study = api.frontier(*multiples, set=settings, **options.given())
+    study = functions.frontier(*multiples, set=settings, **options.given())
     if not launched_rank():
         _show(study, as_json, report, options)
     return max(_EXIT_CODES.get(point["status"], _GAP_OPEN) for point in study["points"])

@@ -6,8 +6,8 @@ Wealth starts as 100 in cash. Returns follow a factor model, and trades cost a s
 import numpy as np
 
 from pardecomp.examples.sketch import Sketch, coefficient, require_within
-from pardecomp.model.distributions import Parametric
 from pardecomp.model.problem import Problem
+from pardecomp.model.uncertainty.distributions import Parametric
 
 _WEALTH, _INTEREST, _FEE, _LARGEST_HOLDING = 100.0, 0.01, 0.003, 40.0
 _FACTORS = (Parametric("NORMAL", 0.0, 1.0),) * 3

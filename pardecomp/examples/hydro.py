@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from pardecomp.examples.sketch import Sketch, require_within, rhs
-from pardecomp.model.distributions import Parametric
 from pardecomp.model.problem import Problem
+from pardecomp.model.uncertainty.distributions import Parametric
+from pardecomp.modelling.randomness import with_autoregression
 
 _THERMAL = {"coal": (25.0, 0.3), "gas": (45.0, 0.2), "oil": (90.0, 0.2)}  # cost, share of demand
 _SHORTAGE = 300.0
@@ -42,7 +43,7 @@ def hydro(stages: int = 12, reservoirs: int = 4) -> Problem:
             model.linear([_RAIN] * (reservoirs + 1), terms)
             for dam in range(1, reservoirs + 1):
                 weights[f"water_{dam}_{t}"] = {f"water_{dam}_{t - 1}": _PERSISTENCE}
-    return model.problem().with_autoregression(weights)
+    return with_autoregression(model.problem(), weights)
 
 
 def _river(

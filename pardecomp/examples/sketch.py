@@ -6,11 +6,11 @@ import numpy as np
 
 from pardecomp.errors import InputError
 from pardecomp.model.builder import ProgramBuilder
-from pardecomp.model.distributions import Distribution
 from pardecomp.model.entries import NONE, Address, Entries, Kind
-from pardecomp.model.factors import Discrete, Factor, Linear
 from pardecomp.model.problem import Names, Problem
-from pardecomp.model.uncertainty import Independent
+from pardecomp.model.uncertainty.distributions import Distribution
+from pardecomp.model.uncertainty.factors import Discrete, Factor, Linear
+from pardecomp.model.uncertainty.independent import Independent
 
 _SENSES = {"<=": "L", ">=": "G", "==": "E"}
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from pardecomp.errors import InputError, suggestion
 from pardecomp.formats.text import lines_of
+from pardecomp.model.angular import LINKING
 from pardecomp.model.arrays import Ints
-from pardecomp.model.structure import LINKING
 
 _NUMBERED = ("BLOCK", "BLOCKCONSS", "NBLOCKS", "PRESOLVED", "CONSDEFAULTMASTER")
 _UNSUPPORTED = ("BLOCKVARS", "MASTERVARS", "LINKINGVARS")

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pardecomp.methods import sizing
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Bytes, Floats, even_split
-from pardecomp.model.outcomes import Outcomes
 from pardecomp.model.problem import Problem
-from pardecomp.model.sampling import Sample
 from pardecomp.model.stage import Stage
+from pardecomp.model.uncertainty.outcomes import Outcomes
+from pardecomp.model.uncertainty.sampling import Sample
+from pardecomp.recourse import sizing
 from pardecomp.recourse.batch import Batch, Tally
 from pardecomp.recourse.compiled import load_kernel
 from pardecomp.recourse.evaluator import Evaluator

@@ -4,16 +4,13 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pardecomp.model.arrays import Arrays, Floats
 from pardecomp.options import Options
 from pardecomp.parallel.team import Team
-from pardecomp.recourse.batch import Records, Tally
-from pardecomp.result import Interval, Iteration, Status
-
-if TYPE_CHECKING:
-    from pardecomp.methods.sddp.passes import Knowledge
+from pardecomp.recourse.batch import Tally
+from pardecomp.results.records import Interval, Iteration, Status
 
 LP_ACCURACY = 1e-9
 """The relative gap that the LPs' own tolerances leave. No smaller one can be proved."""
@@ -53,9 +50,6 @@ class Run:
         self.trial: Floats | None = None  # the decision that was tried last
         self.watchers: list[Callable[[Iteration], None]] = []
         self.duals: Floats | None = None  # of the first stage's rows
-        self.records: list[Records] = []  # every node's solution, by stage, if it was asked for
-        self.knowledge: Knowledge | None = None  # the cuts of a policy
-        self.cause: str | None = None  # where the problem is infeasible
         self.saved: dict[str, Arrays] = {}  # from a checkpoint, by the name of each part
         self.parts: dict[str, Callable[[], Arrays]] = {}  # what the next checkpoint will hold
         self.history: list[Iteration] = []
@@ -68,7 +62,7 @@ class Run:
     def aside(self, **changes: Any) -> "Run":
         """A silent run for a preliminary problem, on the same team, tally and clock."""
         run = Run(
-            replace(self.options, method="auto", **changes),
+            replace(self.options, **changes),
             self.team,
             Listener(),
             self.is_interrupted,
@@ -78,7 +72,7 @@ class Run:
 
     def within(self, relay: Callable[["Run"], None], **changes: Any) -> "Run":
         """A run whose iterations count as this one's. After each, `relay` passes its news on."""
-        return _Inner(self, relay, replace(self.options, method="auto", **changes))
+        return _Inner(self, relay, replace(self.options, **changes))
 
     def keep(self, name: str, pack: Callable[[], Arrays]) -> Arrays:
         """Have checkpoints hold a part of the method. Returns what the last one held of it."""

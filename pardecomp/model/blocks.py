@@ -9,9 +9,9 @@ import numpy as np
 
 from pardecomp.model.arrays import Ints
 from pardecomp.model.entries import Kind
-from pardecomp.model.outcomes import Outcomes
 from pardecomp.model.problem import Problem
 from pardecomp.model.stage import Stage
+from pardecomp.model.uncertainty.outcomes import Outcomes
 
 _FIXED = -1  # the label of whatever no factor touches
 _SMALL_SHARE = 0.05

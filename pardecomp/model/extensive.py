@@ -11,7 +11,7 @@ from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Problem, count_text
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.stage import Stage
-from pardecomp.model.uncertainty import Tree
+from pardecomp.model.uncertainty.tree import Tree
 
 MAX_SIZE = 100_000_000
 """The most rows, columns and non-zeros, added up, of an extensive form that will be built."""

@@ -7,12 +7,12 @@ import numpy as np
 
 from pardecomp.model.arrays import Floats
 from pardecomp.model.entries import VECTORS, Entries
-from pardecomp.model.factors import Discrete
-from pardecomp.model.generated import glimpse, is_generated
-from pardecomp.model.lattice import as_lattice
 from pardecomp.model.problem import Problem
-from pardecomp.model.sampling import Sample
-from pardecomp.model.uncertainty import Tree
+from pardecomp.model.uncertainty.factors import Discrete
+from pardecomp.model.uncertainty.generated import glimpse, is_generated
+from pardecomp.model.uncertainty.lattice import as_lattice
+from pardecomp.model.uncertainty.sampling import Sample
+from pardecomp.model.uncertainty.tree import Tree
 
 _PROBE = Sample(2048, 0)  # a distribution is known only by its draws
 

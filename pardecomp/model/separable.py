@@ -15,7 +15,7 @@ from pardecomp.model.extensive import ExtensiveForm
 from pardecomp.model.problem import Problem
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.stage import Stage
-from pardecomp.model.uncertainty import Level, Tree
+from pardecomp.model.uncertainty.tree import Level, Tree
 
 
 def aggregate_parts(problem: Problem) -> tuple[Bools, Bools]:

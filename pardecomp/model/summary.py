@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from pardecomp.errors import InputWarning
+from pardecomp.model.angular import LINKING
 from pardecomp.model.arrays import Floats
 from pardecomp.model.blocks import recourse_blocks
 from pardecomp.model.entries import Kind
 from pardecomp.model.extensive import extensive_size, stage_sizes
-from pardecomp.model.lattice import Lattice
 from pardecomp.model.problem import Problem, reportable
 from pardecomp.model.separable import aggregate_parts
-from pardecomp.model.structure import LINKING
-from pardecomp.model.uncertainty import Independent
+from pardecomp.model.uncertainty.independent import Independent
+from pardecomp.model.uncertainty.lattice import Lattice
 
 _WIDEST = 1e9
 _WORDS = {

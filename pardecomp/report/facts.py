@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from pardecomp.result import Analysis, Estimate, Evaluation, Interval, Result
+from pardecomp.results.records import Analysis, Estimate, Evaluation, Interval, Result
 
 Facts = Iterator[tuple[str, str]]
 

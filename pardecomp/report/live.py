@@ -10,7 +10,7 @@ from pardecomp.methods.run import LP_ACCURACY
 from pardecomp.report import text
 from pardecomp.report.facts import gap_text, number
 from pardecomp.report.log import Log
-from pardecomp.result import Iteration
+from pardecomp.results.records import Iteration
 
 
 class LiveLog(Log):

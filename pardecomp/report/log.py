@@ -2,13 +2,12 @@
 
 from typing import Self, TextIO
 
-from pardecomp.methods.run import EXACT_GAP, Listener
+from pardecomp.methods.run import Listener
 from pardecomp.model.problem import Problem
 from pardecomp.model.summary import summarize
-from pardecomp.options import Options
 from pardecomp.report import text
 from pardecomp.report.facts import gap_text, number
-from pardecomp.result import Iteration, Result
+from pardecomp.results.records import Iteration, Result
 from pardecomp.version import __version__
 
 _ROW = "{:>9} {:>17} {:>17} {:>8} {:>7} {:>13} {:>8}"
@@ -71,11 +70,3 @@ class Log(Listener):
         bounds = number(record.lower_bound), number(record.upper_bound)
         work = record.cuts, f"{record.lps:,}", f"{record.seconds:.2f}"
         self.write(_ROW.format(record.iteration, *bounds, gap_text(record.gap), *work))
-
-
-def open_log(stream: TextIO, options: Options) -> Log:
-    if not stream.isatty():
-        return Log(stream)
-    from pardecomp.report.live import LiveLog
-
-    return LiveLog(stream, EXACT_GAP if options.gap is None else options.gap)

@@ -14,7 +14,7 @@ from pardecomp.formats.files import require_folder, write_lines
 from pardecomp.options import flag
 from pardecomp.report import plots, text
 from pardecomp.report.facts import facts, number
-from pardecomp.result import Result
+from pardecomp.results.records import Result
 from pardecomp.version import __version__
 
 _SHOWN_DECISIONS, _MOST_DECISIONS = 12, 5000

@@ -14,7 +14,7 @@ import numpy as np
 from pardecomp.errors import InputError
 from pardecomp.formats.files import replacing
 from pardecomp.report.text import printable
-from pardecomp.result import Analysis, Result
+from pardecomp.results.records import Analysis, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ from typing import Any
 
 from pardecomp.model.problem import count_text
 from pardecomp.report.facts import facts, number
-from pardecomp.result import Result
+from pardecomp.results.records import Result
 
 _SHOWN_DECISIONS = 40
 _SHARES = ("master", "subproblems", "waiting")

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import pardecomp
-from pardecomp.convert import convert
+from pardecomp.api.convert import convert
 from pardecomp.formats import text
-from pardecomp.formats.decisions import read_decision
+from pardecomp.formats.tables.decisions import read_decision
 from pardecomp.model import limits
 from pardecomp.model.entries import VECTORS
-from pardecomp.model.uncertainty import Tree
+from pardecomp.model.uncertainty.tree import Tree
 from tests.formats.tiny import CORE, OPTIMUM, STOCH, TIME, stoch
 from tests.instances import CASES, EXPECTED_PUBLIC, SMPS, needs_smps
 

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings, strategies
 
 import pardecomp
-from pardecomp.convert import convert
+from pardecomp.api.convert import convert
+from pardecomp.api.problem import public
 from pardecomp.examples.sketch import Sketch
 from pardecomp.options import SPECS
 from tests.generators import (
@@ -151,7 +152,7 @@ def flows(commodities, nodes=12, seed=0):
             load[column] = 1.0
     for a, load in enumerate(loads):
         model.row(f"capacity{a}", load, "<=", 0.11 * commodities)
-    return model.problem()
+    return public(model.problem())
 
 
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
@@ -204,7 +205,7 @@ def test_generalised_assignment():
         model.row(f"agent{i}", dict(zip(x[i], own, strict=True)), "<=", 0.8 * own.sum() // 4)
     for j, column in enumerate(x.T):
         model.row(f"job{j}", dict.fromkeys(column, 1), "==", 1)
-    relaxed = model.problem()
+    relaxed = public(model.problem())
     problem = replace(relaxed, core=replace(relaxed.core, integer=np.ones(x.size, bool)))
     result = pardecomp.solve(problem.with_blocks([f"agent{i}" for i in range(4)]))
     optimum = pardecomp.solve(problem).objective

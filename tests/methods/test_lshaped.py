@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given, settings, strategies
 
 import pardecomp
-from pardecomp.methods import projection, sizing
+from pardecomp.master import projection
 from pardecomp.methods.lshaped import tactics
 from pardecomp.options import SPECS
+from pardecomp.recourse import sizing
 from tests import instances
 from tests.generators import assert_agrees_with_extensive, random_problem, seeds
 from tests.instances import assert_case_solved, case

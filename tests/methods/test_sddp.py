@@ -8,6 +8,7 @@ import pytest
 from hypothesis import assume, given, settings, strategies
 
 import pardecomp
+from pardecomp.api.problem import public
 from pardecomp.examples.sketch import Sketch, rhs
 from pardecomp.lp.solver import Solver
 from pardecomp.methods.sddp import assessment
@@ -43,7 +44,7 @@ def stock(stages=4, demands=(2.0, 6.0), capacity=np.inf):
         row, kept = model.row(f"need{t}", terms, "==", 1.0), left
         if t > 1:
             model.factor({rhs(row): demands}, [1 / len(demands)] * len(demands))
-    return model.problem()
+    return public(model.problem())
 
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED_CASES if name != "uneven-tree"])

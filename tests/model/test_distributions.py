@@ -7,10 +7,10 @@ from scipy import stats
 
 import pardecomp
 from pardecomp.analysis.quality import sample_quality
-from pardecomp.convert import convert
-from pardecomp.model.adjust import adjusted
-from pardecomp.model.sampling import Sample
+from pardecomp.api.convert import convert
+from pardecomp.model.uncertainty.sampling import Sample
 from pardecomp.options import Options
+from pardecomp.solving.adjust import adjusted
 from tests.formats.tiny import stoch
 
 SAMPLERS = ["monte-carlo", "latin-hypercube", "sobol", "antithetic"]

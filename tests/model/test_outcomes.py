@@ -5,9 +5,9 @@ from hypothesis import given, settings
 import pardecomp
 from pardecomp.model.blocks import components
 from pardecomp.model.extensive import ExtensiveForm, extensive_size
-from pardecomp.model.outcomes import Outcomes
 from pardecomp.model.rewrites.tenders import over_tenders
-from pardecomp.model.sampling import Sample
+from pardecomp.model.uncertainty.outcomes import Outcomes
+from pardecomp.model.uncertainty.sampling import Sample
 from tests.generators import assert_agrees_with_extensive, random_problem, seeds
 from tests.instances import case
 

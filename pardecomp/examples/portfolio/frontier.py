@@ -10,8 +10,8 @@ import numpy as np
 from pardecomp.examples.portfolio.model import Portfolio
 from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
-from pardecomp.model.sampling import mahalanobis_measures
-from pardecomp.result import FORMAT_VERSION, Result, Status
+from pardecomp.model.uncertainty.sampling import mahalanobis_measures
+from pardecomp.results.records import FORMAT_VERSION, Result, Status
 
 AVERSIONS = (0.1, 0.3, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0)
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from pardecomp.errors import InputError
 from pardecomp.examples.portfolio.slippage import Slippage
-from pardecomp.formats.returns import read_returns
+from pardecomp.formats.tables.returns import read_returns
 from pardecomp.model.arrays import Floats, Ints
-from pardecomp.model.sampling import Sample
+from pardecomp.model.uncertainty.sampling import Sample
 
 _SECTORS = 8
 

@@ -15,10 +15,11 @@ from pardecomp.examples.portfolio.slippage import pieces
 from pardecomp.examples.sketch import Sketch, coefficient, require_within
 from pardecomp.model.arrays import Floats
 from pardecomp.model.entries import NONE, Address, Entries, Kind
-from pardecomp.model.factors import Discrete
-from pardecomp.model.generated import generated
 from pardecomp.model.problem import Problem
-from pardecomp.model.uncertainty import Independent, Level, Tree
+from pardecomp.model.uncertainty.factors import Discrete
+from pardecomp.model.uncertainty.generated import generated
+from pardecomp.model.uncertainty.independent import Independent
+from pardecomp.model.uncertainty.tree import Level, Tree
 
 SIZES: dict[str, tuple[int, ...]] = {
     "P2-Small": (100, 100),

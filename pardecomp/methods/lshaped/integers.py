@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from pardecomp.lp.solver import QUICK_MIP, Solver, Verdict
+from pardecomp.master.restricted import Box, Master, Plan
+from pardecomp.master.stabilizers import Center, Stabilizer
 from pardecomp.methods.lshaped.loop import LShaped, Oracle
-from pardecomp.methods.master import Box, Master, Plan
 from pardecomp.methods.run import Run
-from pardecomp.methods.stabilizers import Center, Stabilizer
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.program import LinearProgram
 from pardecomp.parallel.team import CutShortError
-from pardecomp.result import Status
+from pardecomp.results.records import Status
 
 _RELAXATION_GAP, _TOLERANCE = 1e-4, 1e-8
 _RUNNERS_UP, _STEPS_PER_BRANCHING, _MOST_NEIGHBORS = 10, 20, 200

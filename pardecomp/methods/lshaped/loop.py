@@ -9,13 +9,13 @@ from typing import Protocol
 import numpy as np
 
 from pardecomp.lp.solver import Verdict
+from pardecomp.master.restricted import Master
+from pardecomp.master.stabilizers import Center, Stabilizer
 from pardecomp.methods.lshaped.oracle import Findings
-from pardecomp.methods.master import Master
 from pardecomp.methods.run import Run
-from pardecomp.methods.stabilizers import Center, Stabilizer
 from pardecomp.model.arrays import Floats
 from pardecomp.parallel.team import CutShortError
-from pardecomp.result import Status
+from pardecomp.results.records import Status
 
 _FAR = 100  # times the size of the first centre
 _LPS_PER_MASTER_PIVOT = 1000  # between two bounds that are computed only to show progress
@@ -44,6 +44,17 @@ class Oracle(Protocol):
 
     def follow(self, ray: Floats) -> Findings:
         """Evaluate a direction on all batches. The costs found are slopes along it."""
+
+
+def keep_cuts(master: Master, run: Run) -> None:
+    """Join the checkpoints, and take the last one's cuts if its groups and columns are these."""
+    pool = master.pool
+    layout = np.append(pool.supports, [pool.groups, master.first.columns])
+    saved = run.keep("master", lambda: {**pool.pack(), "layout": layout})
+    if saved and not np.array_equal(saved["layout"], layout):
+        run.listener.note("The checkpoint's cuts are grouped in another way, and are not used")
+    else:
+        pool.restore(saved)
 
 
 class LShaped:

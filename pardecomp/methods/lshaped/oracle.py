@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pardecomp.methods.cuts import Cuts
+from pardecomp.master.cuts import Cuts
 from pardecomp.methods.lshaped.layout import Layout
 from pardecomp.methods.lshaped.shards import Question, Scenarios, subproblems_of
 from pardecomp.methods.run import Run

@@ -9,7 +9,7 @@ from pardecomp.errors import naming
 from pardecomp.methods.lshaped.layout import Shard
 from pardecomp.model.arrays import Bytes, Floats, Ints
 from pardecomp.model.blocks import Block
-from pardecomp.model.outcomes import Outcomes
+from pardecomp.model.uncertainty.outcomes import Outcomes
 from pardecomp.recourse.batch import Batch, Evaluation
 from pardecomp.recourse.evaluator import Evaluator
 from pardecomp.recourse.plain import first_basis

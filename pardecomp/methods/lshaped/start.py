@@ -5,31 +5,34 @@ from dataclasses import replace
 import numpy as np
 
 from pardecomp.lp.solver import Solver, Verdict
+from pardecomp.master.restricted import Master
+from pardecomp.master.stabilizers import STABILIZERS, Stabilizer
 from pardecomp.methods.lshaped.integers import IntegerMaster, solve_with_integers
 from pardecomp.methods.lshaped.layout import lay_out
-from pardecomp.methods.lshaped.loop import LShaped
+from pardecomp.methods.lshaped.loop import LShaped, keep_cuts
 from pardecomp.methods.lshaped.oracle import ScenarioOracle
 from pardecomp.methods.lshaped.tactics import Tactics, choose_tactics, require_enumerable
-from pardecomp.methods.master import Master
 from pardecomp.methods.run import Run
-from pardecomp.methods.stabilizers import STABILIZERS, Stabilizer
 from pardecomp.model.arrays import Floats
 from pardecomp.model.blocks import Block, recourse_blocks
 from pardecomp.model.problem import Problem
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.rewrites.tenders import over_tenders, with_tenders
 from pardecomp.recourse.compiled import load_kernel
-from pardecomp.result import Status
+from pardecomp.results.records import Status
 
 _REHEARSAL_GAP = 1e-3
 _REHEARSAL_ITERATIONS = 40
 
 
-def solve_lshaped(problem: Problem, run: Run, start: Floats | None = None) -> Status:
+def solve_lshaped(
+    problem: Problem, run: Run, start: Floats | None = None, *, as_dual: bool = False
+) -> Status:
     """`start` is a decision that meets the first stage's rows. The run's own serves as one too."""
+    run.options.refuse(["protocol", "spill"], "two stages")
     first, blocks = split(problem)
     require_enumerable(problem, blocks, run.team.processes)
-    tactics = choose_tactics(first, blocks, run.options)
+    tactics = choose_tactics(first, blocks, run.options, as_dual=as_dual)
     is_fresh = start is None and run.options.start == "auto"
     if is_fresh and tactics.uses_tenders and (restated := over_tenders(problem)) is not problem:
         problem, (first, blocks) = restated, split(restated)
@@ -78,7 +81,7 @@ def _iterate(
         master: Master = IntegerMaster(first, layout.groups, oracle.supports, run)
     else:
         master = Master(first, layout.groups, oracle.supports, as_dual=tactics.as_dual)
-    master.join_checkpoints(run)
+    keep_cuts(master, run)
     try:
         if isinstance(master, IntegerMaster):
             return solve_with_integers(master, oracle, stabilizer, start, run)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pardecomp.errors import InputError
-from pardecomp.methods import sizing
 from pardecomp.model.blocks import Block
 from pardecomp.model.problem import Problem, count_text
 from pardecomp.model.program import LinearProgram
 from pardecomp.options import Options
+from pardecomp.recourse import sizing
 
 _FEWEST_GROUPS, _MOST_GROUPS, _REHEARSAL_GROUPS = 128, 512, 32
 _INTEGER_GROUPS = 8  # branch and bound solves the master many times over
@@ -56,7 +56,9 @@ def work(block: Block) -> float:
     return block.outcomes.count * sizing.lp_work(block.stage)
 
 
-def choose_tactics(first: LinearProgram, blocks: list[Block], options: Options) -> Tactics:
+def choose_tactics(
+    first: LinearProgram, blocks: list[Block], options: Options, *, as_dual: bool
+) -> Tactics:
     total, lps = sum(map(work, blocks)), sum(block.outcomes.count for block in blocks)
     inputs = np.concatenate([block.stage.inputs for block in blocks])
     is_wide = len(set(inputs.tolist())) > _SMALL_STATE
@@ -81,7 +83,7 @@ def choose_tactics(first: LinearProgram, blocks: list[Block], options: Options) 
         recourse=sizing.recourse_path(options.recourse, lps, rows),
         rehearsals=_rehearsals(outcomes, total) if is_wide else (),
         has_integers=bool(first.integer.any()),
-        as_dual=options.method == "dantzig-wolfe",
+        as_dual=as_dual,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pardecomp.errors import SolverError
 from pardecomp.lp.certificates import descent_direction
+from pardecomp.methods.method import OpenError
 from pardecomp.methods.nested.cuts import BLOCKING, Candidates
 from pardecomp.methods.nested.memory import INFEASIBLE, SOLVED, UNBOUNDED, UNSOLVED, Solutions
 from pardecomp.methods.nested.messages import (
@@ -14,7 +15,6 @@ from pardecomp.methods.nested.messages import (
     OPTIMALITY,
     Below,
     Mode,
-    OpenError,
     Question,
     Reply,
 )

@@ -2,23 +2,26 @@
 
 import numpy as np
 
+from pardecomp.methods.method import OpenError
 from pardecomp.methods.nested.layer import Layer
 from pardecomp.methods.nested.memory import INFEASIBLE
-from pardecomp.methods.nested.messages import Mode, OpenError
+from pardecomp.methods.nested.messages import Mode
 from pardecomp.methods.nested.start import plant, protocol_layer, tiers_for
 from pardecomp.methods.run import Run
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.lags import without_lags
 from pardecomp.model.rewrites.sense import without_costs
 from pardecomp.parallel.team import CutShortError
-from pardecomp.result import Status
+from pardecomp.results.records import Status
 
 ROOT, NO_STATE = np.zeros(1, int), np.zeros((1, 0))
 
 
-def solve_nested(problem: Problem, run: Run) -> Status:
+def solve_nested(problem: Problem, run: Run, *, as_dual: bool = False) -> Status:
     problem = without_lags(problem)
-    root = plant(tiers_for(problem, run), protocol_layer(run.options.protocol), run)
+    root = plant(
+        tiers_for(problem, run, as_dual=as_dual), protocol_layer(run.options.protocol), run
+    )
     try:
         if run.decision is not None:
             root.consult(ROOT, run.decision[None, root.tier.outputs], Mode.DESCEND, 0.0)

@@ -56,15 +56,3 @@ class Reply:
 
 class Below(Protocol):
     def ask(self, question: Question) -> Reply: ...
-
-
-class VerdictError(Exception):
-    """A finding that ends the method. It travels from a shard to the master as a reply."""
-
-
-class OpenError(VerdictError):
-    """The cost falls for ever along a ray: the problem is unbounded, unless it is infeasible."""
-
-
-class ObstacleError(VerdictError):
-    """A node that the myopic method cannot get past."""

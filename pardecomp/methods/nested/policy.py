@@ -10,15 +10,16 @@ from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.fixing import with_first_stage
 from pardecomp.model.rewrites.lags import without_lags
 from pardecomp.parallel.team import CutShortError
-from pardecomp.result import Status
+from pardecomp.recourse.batch import Records
+from pardecomp.results.records import Status
 
 _ATTEMPTS = 50
 
 
-def complete_policy(problem: Problem, run: Run) -> None:
+def complete_policy(problem: Problem, run: Run) -> list[Records]:
     """Fix the first stage, solve the rest as exactly as possible, and record one pass down it.
 
-    The run's upper bound becomes that policy's cost. If none is found, `run.records` stays empty.
+    The run's upper bound becomes that policy's cost. If none is found, there are no records.
     """
     assert run.decision is not None
     columns = problem.columns_of(0)
@@ -29,16 +30,16 @@ def complete_policy(problem: Problem, run: Run) -> None:
     try:
         for _ in range(_ATTEMPTS):
             if iterate(root, fixed, aside) not in (Status.OPTIMAL, Status.STALLED):
-                return
+                return []
             reply = root.ask(Question(Mode.RECORD, ROOT, NO_STATE, 0.0))
             cost = fixed.core.constant + float(reply.costs[0])
             if cost <= max(run.upper, aside.upper) + aside.tolerance:
                 break
         else:
-            return
+            return []
     except CutShortError:
-        return
+        return []
     rows = len(problem.rows_of(0))
     duals = np.full(rows, np.nan) if run.duals is None else run.duals[:rows]
     run.upper = min(cost, run.upper)
-    run.records = [reply.records[0]._replace(duals=duals[None, :]), *reply.records[1:]]
+    return [reply.records[0]._replace(duals=duals[None, :]), *reply.records[1:]]

@@ -7,26 +7,27 @@ the early nodes, and the subtrees after them, which nested decomposition solves 
 import numpy as np
 
 from pardecomp.lp.solver import Solver, Verdict
-from pardecomp.methods.cuts import Cuts
-from pardecomp.methods.lshaped.loop import LShaped
+from pardecomp.master.cuts import Cuts
+from pardecomp.master.restricted import Master
+from pardecomp.master.stabilizers import STABILIZERS
+from pardecomp.methods.lshaped.loop import LShaped, keep_cuts
 from pardecomp.methods.lshaped.oracle import Findings
-from pardecomp.methods.master import Master
+from pardecomp.methods.method import OpenError
 from pardecomp.methods.nested.loop import unbounded_if_feasible
-from pardecomp.methods.nested.messages import FEASIBILITY, NO_CUT, Mode, OpenError, Question
+from pardecomp.methods.nested.messages import FEASIBILITY, NO_CUT, Mode, Question
 from pardecomp.methods.nested.start import protocol_layer, shards_for, spill_folder, tiers_for
 from pardecomp.methods.nested.subtrees import Forest, Subtrees
 from pardecomp.methods.nested.tiers import Tier
 from pardecomp.methods.run import Run
-from pardecomp.methods.stabilizers import STABILIZERS
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.problem import Problem
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.rewrites.lags import without_lags
 from pardecomp.model.separable import Detail, separate
-from pardecomp.result import Status
+from pardecomp.results.records import Status
 
 
-def solve_separable(problem: Problem, periods: int, run: Run) -> Status:
+def solve_separable(problem: Problem, periods: int, run: Run, *, as_dual: bool) -> Status:
     problem = without_lags(problem)
     tiers = tiers_for(problem, run)
     parts = separate(problem, periods)
@@ -37,13 +38,8 @@ def solve_separable(problem: Problem, periods: int, run: Run) -> Status:
     make = protocol_layer("forward-first")
     forest = Forest.of(groves, shards_for(tiers, run), make, spill_folder(tiers, run))
     oracle = _Oracle(Subtrees(forest, run), inputs, weights, run, problem.stages)
-    master = Master(
-        parts.master,
-        len(oracle.supports),
-        oracle.supports,
-        as_dual=run.options.method == "dantzig-wolfe",
-    )
-    master.join_checkpoints(run)
+    master = Master(parts.master, len(oracle.supports), oracle.supports, as_dual=as_dual)
+    keep_cuts(master, run)
     run.listener.note(
         f"Tactics: a master of {parts.master.rows:,} rows and {parts.master.columns:,} columns, "
         f"{master.pool.groups:,} subproblem(s) in {forest.shards} shard(s)"

@@ -9,16 +9,21 @@ from pardecomp.methods.nested.memory import new_memories, pack_cuts, restore_cut
 from pardecomp.methods.nested.subtrees import Forest, MakeLayer, Subtrees, stack
 from pardecomp.methods.nested.tiers import Tier, build_tiers
 from pardecomp.methods.run import Run
-from pardecomp.methods.sizing import MAX_LPS, lp_work, physical_memory, recourse_path, shard_count
 from pardecomp.model.extensive import stage_sizes
 from pardecomp.model.problem import Problem, count_text
 from pardecomp.recourse.compiled import load_kernel
+from pardecomp.recourse.sizing import MAX_LPS, lp_work, physical_memory, recourse_path, shard_count
 
 _OVERHEAD = 4  # a shard of subtrees takes more setting up than one of scenarios
 
 
 def tiers_for(
-    problem: Problem, run: Run, *, thetas: int | None = None, share: bool = True
+    problem: Problem,
+    run: Run,
+    *,
+    thetas: int | None = None,
+    share: bool = True,
+    as_dual: bool = False,
 ) -> list[Tier]:
     """For a problem without lags."""
     nodes, options = problem.uncertainty.nodes(), run.options
@@ -30,7 +35,7 @@ def tiers_for(
     paths = [
         recourse_path(options.recourse, sum(nodes), size.rows) for size in stage_sizes(problem)
     ]
-    paths[0] = "dual" if options.method == "dantzig-wolfe" else "highs"
+    paths[0] = "dual" if as_dual else "highs"
     for path in paths[1:]:
         load_kernel(path, run.listener.note)
     wanted = {"single": 1, "auto": 1, "multi": nodes[-1]}

@@ -8,9 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from pardecomp.errors import SolverError
+from pardecomp.methods.method import VerdictError
 from pardecomp.methods.nested.layer import Layer
 from pardecomp.methods.nested.memory import Memory, new_memories, pack_cuts, restore_cuts
-from pardecomp.methods.nested.messages import Below, Question, Reply, VerdictError
+from pardecomp.methods.nested.messages import Below, Question, Reply
 from pardecomp.methods.nested.nodes import Nodes
 from pardecomp.methods.nested.tiers import Tier
 from pardecomp.methods.run import Run

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pardecomp.model.arrays import Floats, Ints
-from pardecomp.model.generated import glimpse
 from pardecomp.model.problem import Problem
 from pardecomp.model.stage import Stage
-from pardecomp.model.uncertainty import Independent, Tree
+from pardecomp.model.uncertainty.generated import glimpse
+from pardecomp.model.uncertainty.independent import Independent
+from pardecomp.model.uncertainty.tree import Tree
 from pardecomp.recourse.evaluator import Evaluator
 
 

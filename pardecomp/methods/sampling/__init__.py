@@ -1,5 +1,14 @@
 """Benders decomposition with importance sampling of each cut (Infanger, chapters 2 and 3)."""
 
+from pardecomp.methods.method import DECOMPOSING, Ending, Method
 from pardecomp.methods.sampling.loop import solve_by_sampling
 
-__all__ = ["solve_by_sampling"]
+SAMPLING = Method(
+    "sampling",
+    lambda problem, run: Ending(solve_by_sampling(problem, run)),
+    options=(*DECOMPOSING, "recourse"),
+    most_stages=2,
+    draws_samples=True,
+    draws_for_each_cut=True,
+    weighs_by_importance=True,
+)

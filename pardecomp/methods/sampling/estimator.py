@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pardecomp.methods import sizing
-from pardecomp.methods.cuts import Cuts
+from pardecomp.master.cuts import Cuts
 from pardecomp.methods.lshaped.shards import subproblems_of
 from pardecomp.methods.run import Run
 from pardecomp.methods.sampling.importance import AdditiveModel, Strata
 from pardecomp.methods.sampling.shards import Observations, Preparation, SampledScenarios, Sampling
-from pardecomp.methods.statistics import Statistic
 from pardecomp.model.arrays import Floats
 from pardecomp.model.blocks import Block
-from pardecomp.model.sampling import Sample
+from pardecomp.model.uncertainty.sampling import Sample
+from pardecomp.model.uncertainty.statistics import Statistic
+from pardecomp.recourse import sizing
 from pardecomp.recourse.compiled import load_kernel
 
 _BATCHES = 10  # for a sampler whose draws are not independent

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pardecomp.model.arrays import Floats, Ints
-from pardecomp.model.distributions import Table
-from pardecomp.model.outcomes import Outcomes
+from pardecomp.model.uncertainty.distributions import Table
+from pardecomp.model.uncertainty.outcomes import Outcomes
 
 CHOICE_STREAM = 2**40
 """Far from any factor's. It chooses which stream a draw moves."""

@@ -8,16 +8,16 @@ import numpy as np
 
 from pardecomp.errors import InputError
 from pardecomp.lp.solver import Verdict
+from pardecomp.master.restricted import Master
 from pardecomp.methods.lshaped.start import mean_value_decision, split
-from pardecomp.methods.master import Master
 from pardecomp.methods.run import Run
 from pardecomp.methods.sampling.estimator import Estimates, Estimator, OpenScenarioError
-from pardecomp.methods.statistics import CONFIDENCE, Statistic, enclosure, enlarged
 from pardecomp.model.arrays import Arrays, Floats
 from pardecomp.model.problem import Problem
 from pardecomp.model.program import LinearProgram
+from pardecomp.model.uncertainty.statistics import CONFIDENCE, Statistic, enclosure, enlarged
 from pardecomp.parallel.team import CutShortError
-from pardecomp.result import Status
+from pardecomp.results.records import Status
 
 _FIRST_SIZE, _LARGEST_SIZE = 100, 10_000_000
 _TOLERANCE_SHARE = 0.02  # of the wanted gap: Infanger's TOL

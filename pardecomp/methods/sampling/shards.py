@@ -8,7 +8,7 @@ import numpy as np
 from pardecomp.methods.lshaped.shards import Subproblem
 from pardecomp.methods.sampling.importance import CHOICE_STREAM, AdditiveModel, Draws, Strata
 from pardecomp.model.arrays import Bytes, Floats, Ints, even_split
-from pardecomp.model.sampling import Sample
+from pardecomp.model.uncertainty.sampling import Sample
 from pardecomp.recourse.batch import Batch, Evaluation
 
 

@@ -9,8 +9,8 @@ from pardecomp.methods.sampling.importance import AdditiveModel, Strata
 from pardecomp.methods.sddp.nodes import SOLVED, Solved
 from pardecomp.methods.sddp.passes import Passes
 from pardecomp.methods.sddp.paths import all_noise
-from pardecomp.methods.statistics import Statistic
 from pardecomp.model.arrays import Floats, Ints, distinct
+from pardecomp.model.uncertainty.statistics import Statistic
 
 _MOST_NODES = 50_000  # that an exact assessment may solve
 _SAME_DIGITS = 11

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pardecomp.methods.cuts import Cuts
+from pardecomp.master.cuts import Cuts
 from pardecomp.model.arrays import Bools, Floats, Ints, distinct
 
 _GAIN = 1e-10  # relative; a cut that raises the model by less is not worth a row

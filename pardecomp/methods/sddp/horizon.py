@@ -7,14 +7,14 @@ import numpy as np
 from pardecomp.errors import InputError
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.entries import Entries, Kind
-from pardecomp.model.lattice import Step, as_lattice
 from pardecomp.model.matrix import Matrix
-from pardecomp.model.outcomes import Outcomes
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.history import with_rhs_columns
 from pardecomp.model.rewrites.lags import original_name, without_lags
 from pardecomp.model.stage import Stage
-from pardecomp.model.uncertainty import Tree
+from pardecomp.model.uncertainty.lattice import Step, as_lattice
+from pardecomp.model.uncertainty.outcomes import Outcomes
+from pardecomp.model.uncertainty.tree import Tree
 
 MOST_OUTCOMES = 2000
 """The most outcomes that a stage may have without being sampled."""

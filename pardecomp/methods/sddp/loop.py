@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
+from pardecomp.methods.method import Ending
 from pardecomp.methods.run import LP_ACCURACY
 from pardecomp.methods.sddp.assessment import Assessment, enumerate_states, simulate
 from pardecomp.methods.sddp.nodes import INFEASIBLE, UNBOUNDED, Solved
 from pardecomp.methods.sddp.passes import Passes
 from pardecomp.methods.sddp.rays import cut_off_ray, expand_bounded
-from pardecomp.methods.statistics import Statistic
 from pardecomp.model.arrays import Floats, distinct
-from pardecomp.result import Status
+from pardecomp.model.uncertainty.statistics import Statistic
+from pardecomp.results.records import Status
 
 _NODES_PER_ROUND = 400  # for each shard, once the passes have their full width
 _FEWEST_PATHS, _MOST_PATHS = 2, 8  # in a forward pass: the most is for each shard
@@ -47,7 +48,7 @@ class Training:
         widest = max(_FEWEST_PATHS, min(_MOST_PATHS * shards, _NODES_PER_ROUND * shards / nodes))
         return int(min(widest, 2 ** min(20, 3 + len(self._bounds) // 3)))
 
-    def iterate(self) -> Status:
+    def iterate(self) -> Ending:
         run = self.run
         root = self._solve_root()
         while root.verdicts[0] != INFEASIBLE:
@@ -64,14 +65,13 @@ class Training:
                 cuts=max(len(m.variances) for own in self.passes.knowledge.models for m in own)
             )
             if run.is_closed:
-                return Status.CONVERGED
+                return Ending(Status.CONVERGED)
             if status := run.limit():
-                return status
+                return Ending(status)
             if has_stalled and not self._has_blocked_paths():
                 run.listener.note("The lower bound has stalled")
-                return Status.STALLED
-        run.cause = self.passes.cause(0, 0, root.conflicts[0])
-        return Status.INFEASIBLE
+                return Ending(Status.STALLED)
+        return Ending(Status.INFEASIBLE, self.passes.cause(0, 0, root.conflicts[0]))
 
     def _forward(self) -> list[Floats]:
         """The distinct states that go into each stage."""

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pardecomp.methods import sizing
-from pardecomp.methods.cuts import Cuts
-from pardecomp.methods.diagnosis import rows_text
+from pardecomp.errors import rows_text
+from pardecomp.master.cuts import Cuts
 from pardecomp.methods.run import Run
 from pardecomp.methods.sampling.importance import AdditiveModel
 from pardecomp.methods.sddp.future import Future, Model
@@ -18,7 +17,8 @@ from pardecomp.methods.sddp.paths import Walk, Walked
 from pardecomp.methods.sddp.risk import Risk
 from pardecomp.methods.sddp.shards import Expand, Sampled, Stages
 from pardecomp.model.arrays import Floats, Ints, even_split
-from pardecomp.model.sampling import Sample
+from pardecomp.model.uncertainty.sampling import Sample
+from pardecomp.recourse import sizing
 from pardecomp.recourse.compiled import load_kernel
 
 _NODES_PER_SHARD, _PATHS_PER_SHARD = 50, 128  # at least, since each shard starts from cold

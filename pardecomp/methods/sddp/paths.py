@@ -11,9 +11,9 @@ from pardecomp.methods.sddp.future import Model
 from pardecomp.methods.sddp.horizon import Listing, Period
 from pardecomp.methods.sddp.nodes import SOLVED, NodeLp
 from pardecomp.model.arrays import Bools, Floats, Ints, distinct
-from pardecomp.model.distributions import Table
-from pardecomp.model.outcomes import Outcomes
-from pardecomp.model.sampling import Sample
+from pardecomp.model.uncertainty.distributions import Table
+from pardecomp.model.uncertainty.outcomes import Outcomes
+from pardecomp.model.uncertainty.sampling import Sample
 from pardecomp.recourse.batch import Tally
 
 _MARKOV_STREAMS, _LISTING_STREAMS = 2**41, 2**42

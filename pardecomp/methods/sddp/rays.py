@@ -4,7 +4,7 @@ import numpy as np
 
 from pardecomp.errors import InputError, SolverError
 from pardecomp.lp.certificates import descent_direction
-from pardecomp.methods.nested.messages import OpenError
+from pardecomp.methods.method import OpenError
 from pardecomp.methods.sddp.nodes import SOLVED, Solved
 from pardecomp.methods.sddp.passes import Passes
 from pardecomp.model.arrays import Floats, distinct

@@ -11,7 +11,7 @@ from pardecomp.methods.sddp.horizon import Listing, Period
 from pardecomp.methods.sddp.nodes import SOLVED, NodeLp, Solved
 from pardecomp.methods.sddp.paths import Walk, Walked, walk
 from pardecomp.model.arrays import Floats
-from pardecomp.model.sampling import Sample
+from pardecomp.model.uncertainty.sampling import Sample
 from pardecomp.recourse.batch import Tally
 
 

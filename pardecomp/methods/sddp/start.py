@@ -2,12 +2,11 @@
 
 import copy
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from pardecomp.errors import InputError, InputWarning
-from pardecomp.methods import sizing
+from pardecomp.errors import InputError, InputWarning, LpError
+from pardecomp.methods.method import Ending, OpenError, stalled_by
 from pardecomp.methods.nested.loop import unbounded_if_feasible
-from pardecomp.methods.nested.messages import OpenError
 from pardecomp.methods.run import Run
 from pardecomp.methods.sddp.future import Future
 from pardecomp.methods.sddp.horizon import MOST_OUTCOMES, Period, periods_of
@@ -16,13 +15,14 @@ from pardecomp.methods.sddp.passes import Knowledge, Passes
 from pardecomp.methods.sddp.rays import UndecidedError
 from pardecomp.methods.sddp.risk import Risk
 from pardecomp.methods.sddp.storage import as_arrays, from_arrays
-from pardecomp.model.lattice import as_lattice
 from pardecomp.model.problem import Problem
-from pardecomp.model.sampling import Sample
-from pardecomp.model.uncertainty import Tree
+from pardecomp.model.uncertainty.lattice import as_lattice
+from pardecomp.model.uncertainty.sampling import Sample
+from pardecomp.model.uncertainty.tree import Tree
 from pardecomp.options import Options
 from pardecomp.parallel.team import CutShortError
-from pardecomp.result import Status
+from pardecomp.recourse import sizing
+from pardecomp.results.records import Status
 
 _DEFAULT_SAMPLE = 50
 
@@ -48,8 +48,12 @@ def with_listable_stages(problem: Problem, options: Options) -> Problem:
     return replace(problem, uncertainty=uncertainty.sampled(sample))
 
 
-def solve_sddp(problem: Problem, run: Run) -> Status:
-    """It goes on from `run.knowledge`, and leaves what it has learned there."""
+@dataclass(frozen=True, kw_only=True)
+class Trained(Ending):
+    knowledge: Knowledge
+
+
+def solve_sddp(problem: Problem, run: Run, start: Knowledge | None = None) -> Trained:
     options, periods = run.options, periods_of(problem)
     run.become_statistical()
     draws = (options.samples or _DEFAULT_SAMPLE) if options.sampler == "importance" else 0
@@ -61,30 +65,35 @@ def solve_sddp(problem: Problem, run: Run) -> Status:
         options.refuse(["cuts", *["sampler"] * bool(draws)], "sddp with --cvar-weight")
     risk = Risk(options.cvar_weight, options.cvar_level)
     knowledge = Knowledge(_no_cuts(periods, options, draws), risk, problem.sample, bool(draws))
-    if run.knowledge:
-        if (run.knowledge.risk, run.knowledge.is_estimated) != (risk, bool(draws)):
+    if start:
+        if (start.risk, start.is_estimated) != (risk, bool(draws)):
             raise InputError("train a policy further with the risk and sampler that it began with")
-        options.refuse(["cuts"] * (_thetas(run.knowledge) != _thetas(knowledge)), "this policy")
-        knowledge = copy.deepcopy(run.knowledge)
+        options.refuse(["cuts"] * (_thetas(start) != _thetas(knowledge)), "this policy")
+        knowledge = copy.deepcopy(start)
     if saved := run.keep("policy", lambda: as_arrays(knowledge)):
         knowledge = from_arrays(saved)
-    run.knowledge = knowledge
     passes = Passes(periods, knowledge, run, draws)
     passes.skip_samples(
         sum(len(future.variances) for stage in knowledge.futures for future in stage)
     )
+    return Trained(**vars(_train(problem, passes, run)), knowledge=knowledge)
+
+
+def _train(problem: Problem, passes: Passes, run: Run) -> Ending:
     try:
         return Training(passes, problem.core.constant).iterate()
     except CutShortError:
-        return run.limit() or Status.TIME_LIMIT
+        return Ending(run.limit() or Status.TIME_LIMIT)
+    except LpError as error:
+        return stalled_by(error, run)
     except OpenError:
         if sum(problem.uncertainty.nodes()) <= sizing.MAX_LPS // 100:
             run.decision = None
-            return unbounded_if_feasible(problem, run)
+            return Ending(unbounded_if_feasible(problem, run))
         run.listener.note("The cost falls for ever along a ray: unbounded, unless it is infeasible")
     except UndecidedError:
         run.listener.note("No cut was found that stops a stage's ray; the problem may be unbounded")
-    return Status.STALLED
+    return Ending(Status.STALLED)
 
 
 def _thetas(knowledge: Knowledge) -> list[int]:

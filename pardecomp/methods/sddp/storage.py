@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pardecomp.methods.cuts import Cuts
+from pardecomp.master.cuts import Cuts
 from pardecomp.methods.sddp.future import Future
 from pardecomp.methods.sddp.passes import Knowledge
 from pardecomp.methods.sddp.risk import Risk
 from pardecomp.model.arrays import Arrays
-from pardecomp.model.sampling import Sample
+from pardecomp.model.uncertainty.sampling import Sample
 
 _ARRAYS = ("variances", "points", "is_pinned", "is_selected")
 

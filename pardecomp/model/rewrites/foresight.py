@@ -6,10 +6,10 @@ import numpy as np
 
 from pardecomp.model.arrays import Floats
 from pardecomp.model.entries import Entries, Kind
-from pardecomp.model.outcomes import Outcomes
 from pardecomp.model.problem import Problem
 from pardecomp.model.stage import Stage
-from pardecomp.model.uncertainty import Independent
+from pardecomp.model.uncertainty.independent import Independent
+from pardecomp.model.uncertainty.outcomes import Outcomes
 
 
 def whole_scenarios(problem: Problem, *, are_sampled: bool = False) -> tuple[Stage, Outcomes]:

@@ -4,16 +4,13 @@ Stages stay independent, and their cuts can be shared (Infanger 4.4.2).
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pardecomp.model.arrays import Floats, Ints, positions
 from pardecomp.model.entries import Entries, Kind
 from pardecomp.model.matrix import Matrix
-
-if TYPE_CHECKING:
-    from pardecomp.model.problem import Problem
+from pardecomp.model.problem import Problem
 
 
 def rhs_name(row: str) -> str:
@@ -21,7 +18,7 @@ def rhs_name(row: str) -> str:
     return f"rhs({row})"
 
 
-def with_rhs_columns(problem: "Problem", rows: Ints, stages: Ints, memory: Matrix) -> "Problem":
+def with_rhs_columns(problem: Problem, rows: Ints, stages: Ints, memory: Matrix) -> Problem:
     """Each row's right-hand side becomes a column of the given stage.
 
     That column equals the old right-hand side, random or not, plus `memory` times these columns.

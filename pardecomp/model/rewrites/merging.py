@@ -14,13 +14,14 @@ from pardecomp.errors import InputError
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.entries import NONE, VECTORS, Entries, Kind
 from pardecomp.model.extensive import MAX_SIZE, require_buildable
-from pardecomp.model.factors import Discrete
 from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Names, Problem
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.rewrites.lags import without_lags
 from pardecomp.model.stage import Stage
-from pardecomp.model.uncertainty import Independent, Level, Tree
+from pardecomp.model.uncertainty.factors import Discrete
+from pardecomp.model.uncertainty.independent import Independent
+from pardecomp.model.uncertainty.tree import Level, Tree
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,166 @@
+"""Carries out a command that computes, for the API and the command line alike."""
+
+import os
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pardecomp.analysis.details import with_details
+from pardecomp.analysis.estimation import estimate
+from pardecomp.analysis.evaluation import evaluate
+from pardecomp.analysis.simulation import simulate
+from pardecomp.analysis.values import analyze
+from pardecomp.api.interrupts import Interrupts
+from pardecomp.api.policy import FILE_NAME, Policy, contents, in_sample
+from pardecomp.api.problem import Deferred
+from pardecomp.api.results import Result, public
+from pardecomp.errors import InputError
+from pardecomp.formats.files import require_folder
+from pardecomp.formats.tables.decisions import read_decision
+from pardecomp.formats.tables.results import write_result
+from pardecomp.methods.method import Ending
+from pardecomp.methods.run import EXACT_GAP, Run
+from pardecomp.methods.sddp.start import Trained
+from pardecomp.model.fingerprint import fingerprint
+from pardecomp.model.problem import Problem
+from pardecomp.model.rewrites.sense import as_minimization
+from pardecomp.options import Options
+from pardecomp.parallel.backends import form_team
+from pardecomp.parallel.team import Team
+from pardecomp.report.log import Log
+from pardecomp.report.page import require_page, write_page
+from pardecomp.results.records import Iteration, Status
+from pardecomp.solving.adjust import adjusted
+from pardecomp.solving.checkpoints import with_checkpoints
+from pardecomp.solving.choice import asked_method, for_training
+from pardecomp.solving.driver import Finding, Task, drive, named, solve
+
+Decision = Result | Mapping[str, float] | str | os.PathLike[str]
+Callback = Callable[[Iteration], object]
+PolicySource = Policy | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Only the master loads the problem, reads the decision, logs and writes."""
+
+    command: str
+    problem: Problem | Callable[[], Problem]
+    decision: Decision | None = None
+    policy: PolicySource | None = None
+    callback: Callback | None = None
+    comm: Any = None
+    client: Any = None
+
+    def carry_out(self, options: Options, interrupts: Interrupts, *, log: bool) -> Result:
+        if self.policy is not None and self.command == "solve":
+            options = for_training(options)
+        asked_method(options)
+        team = form_team(options, self.comm, self.client)
+
+        return team.lead(partial(self._lead, options, team, interrupts, log))
+
+    def _lead(self, options: Options, team: Team, interrupts: Interrupts, log: bool) -> Result:
+        if options.output:
+            require_folder(Path(options.output))
+        if options.report:
+            require_page(Path(options.report))
+        problem = adjusted(self._load(team), options, draws_own_samples=self.command != "solve")
+        problem, task = self._task(problem, options)
+        if options.checkpoint:
+            task = partial(with_checkpoints, task, self.command, interrupts.take_request_to_save)
+        if self.callback is not None:
+            task = partial(_watched, task, self.callback, interrupts)
+        if self.command != "evaluate" and (options.costs or options.output or options.report):
+            task = partial(with_details, task)
+        with _open_log(options) if log else Log(None) as listener:
+            listener.introduce(problem)
+            record, ending = drive(problem, options, team, listener, interrupts, task)
+        result = public(record, _policy(problem, ending))
+        listener.conclude(result)
+        if options.output:
+            write_result(result, Path(options.output))
+        if options.output and result.policy:
+            result.policy.save(Path(options.output) / FILE_NAME)
+        if options.report:
+            write_page(result, Path(options.report))
+        return result
+
+    def _load(self, team: Team) -> Problem:
+        problem = self.problem() if callable(self.problem) else self.problem
+        if not isinstance(problem, Problem):
+            raise InputError(
+                f"expected a Problem, as `pardecomp.read` or `Problem.from_model` returns; "
+                f"got a {type(problem).__name__}"
+            )
+        if isinstance(problem, Deferred) and team.backend != "local":
+            from pardecomp.solving.building import build_in_parallel
+
+            problem.become(build_in_parallel(vars(problem)["recipe"], team))
+        return problem
+
+    def _task(self, problem: Problem, options: Options) -> tuple[Problem, Task]:
+        if self.command == "solve":
+            return problem, partial(_solve, problem, self.policy)
+        if self.command != "evaluate":
+            return problem, {"estimate": estimate, "analyze": analyze}[self.command]
+        if (self.decision is None) == (self.policy is None):
+            raise InputError("evaluate takes either --decision or --policy")
+        if self.policy is None:
+            return problem, partial(evaluate, _values(self.decision, problem))
+        knowledge, _ = contents(self.policy, problem)
+        problem = in_sample(problem, knowledge) if options.in_sample else problem
+        return problem, partial(simulate, knowledge)
+
+
+def _watched(
+    task: Task, callback: Callback, interrupts: Interrupts, problem: Problem, run: Run
+) -> Finding:
+    def tell(record: Iteration) -> None:
+        trial = None if run.trial is None else named(problem, run.trial)
+        if callback(replace(record, decision=trial)):
+            interrupts.request()
+
+    if not callable(callback):
+        raise InputError(f"the callback must be a function, not {callback!r}")
+    run.watchers.append(tell)
+    return task(problem, run)
+
+
+def _solve(stated: Problem, start: PolicySource | None, problem: Problem, run: Run) -> Finding:
+    if start is None:
+        return solve(problem, run)
+    knowledge, known = contents(start, stated)
+    if not problem.sample:
+        problem = in_sample(problem, knowledge)
+    if fingerprint(problem) != known:
+        raise InputError("the policy was trained on other data, so its cuts are no bounds here")
+    return solve(problem, run, knowledge)
+
+
+def _policy(problem: Problem, ending: Ending) -> Policy | None:
+    if not isinstance(ending, Trained) or ending.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return None
+    trained = as_minimization(in_sample(problem, ending.knowledge))
+    return Policy(problem, ending.knowledge, fingerprint(trained))
+
+
+def _open_log(options: Options) -> Log:
+    if not sys.stderr.isatty():
+        return Log(sys.stderr)
+    from pardecomp.report.live import LiveLog
+
+    return LiveLog(sys.stderr, EXACT_GAP if options.gap is None else options.gap)
+
+
+def _values(decision: Decision | None, problem: Problem) -> Mapping[str, float]:
+    if isinstance(decision, str | os.PathLike):
+        names = {problem.names.columns[column] for column in problem.columns_of(0)}
+        return read_decision(Path(decision), names)
+    values = decision.first_stage if isinstance(decision, Result) else decision
+    if values is None or not hasattr(values, "items"):
+        raise InputError("expected a result that has a decision, values by name, or a file")
+    return dict(values.items())

@@ -1,0 +1,1 @@
+"""SMPS and MPS, read and written."""

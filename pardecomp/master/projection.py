@@ -1,0 +1,154 @@
+"""The proximal and level steps: the master's cuts, with a squared distance from the centre."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pardecomp.master.interior import BundleQp, QpSolution, solve_qp
+from pardecomp.master.restricted import Master
+from pardecomp.model.arrays import Floats, Ints
+
+LARGEST_SYSTEM = 2000
+"""The most first-stage columns and rows, added up, that the dense QP takes on."""
+
+_ACCURACY = 1e-3  # as a share of the expected gain
+_BINDING_SHARE = 0.02  # of its group's multipliers, for a cut to count as binding
+_ATTEMPTS = 2  # another, if parked cuts take back more than a share of the gain
+_MISSED_SHARE = 0.1
+_TOLERANCE = 1e-9  # on the first stage's rows
+_ROUNDING = 1e-14
+_OTHER_CURVATURE = 1e-6  # for columns that the recourse does not see
+
+
+class Request(NamedTuple):
+    """A step from `center`. `distance` and `gain` guess its length and the fall in cost.
+
+    With a stiffness, it minimises the model plus `stiffness / 2` times the squared distance. With a
+    level, it goes to the nearest point where the model is no higher.
+    """
+
+    center: Floats
+    distance: float
+    gain: float
+    stiffness: float = 0.0
+    level: float | None = None
+
+
+def project(master: Master, request: Request) -> Floats | None:
+    """The point asked for. None if the QP is too large, fails or ends infeasible."""
+    first, pool = master.first, master.pool
+    if first.rows + first.columns > LARGEST_SYSTEM:
+        return None
+    step = _Step(master, request)
+    x = None
+    for _ in range(_ATTEMPTS):
+        qp, numbers = step.qp()
+        solution = solve_qp(qp, _ACCURACY, step.tolerance)
+        if solution is None:
+            break
+        pool.age(numbers, solution.cut_weights > _BINDING_SHARE)
+        x = step.point(qp, solution)
+        thetas = step.model + request.gain * solution.thetas
+        if x is None or not pool.recall_violated(x, thetas):
+            break
+        missed = (pool.model(x) - thetas).sum()
+        if missed < _MISSED_SHARE * request.gain:
+            break
+    return x
+
+
+class _Step:
+    """The QP in the step's own units: the centre is its origin, and the guesses are of size 1."""
+
+    def __init__(self, master: Master, request: Request) -> None:
+        self.master, self.request = master, request
+        first, pool = master.first, master.pool
+        self.moving = np.flatnonzero(first.lower < first.upper)
+        self.heights = pool.heights(pool.cuts, request.center)
+        self.model = pool.highest(self.heights)
+        pool.recall(self.heights == self.model[pool.cuts.groups])
+
+        matrix = first.matrix.dense()
+        activity = matrix @ request.center
+        below, above = first.row_lower - activity, first.row_upper - activity
+        equal = first.row_lower == first.row_upper
+        blocking = pool.dense_slopes(pool.cuts.take(pool.cuts.feasibility), first.columns)
+        rows = np.vstack([matrix[~equal], -matrix[~equal], -blocking])
+        floors = np.concatenate(
+            [below[~equal], -above[~equal], self.heights[pool.cuts.feasibility]]
+        )
+        self.rows, self.floors = self._normalized(rows, np.minimum(floors, 0.0))
+        self.equations, self.targets = self._normalized(matrix[equal], below[equal])
+        longest = max(1.0, float(np.abs(np.vstack([matrix, blocking])).max(initial=0.0)))
+        self.tolerance = max(1e-12, _TOLERANCE / (request.distance * longest))
+
+    def qp(self) -> tuple[BundleQp, Ints]:
+        """The QP over the working cuts, and their numbers in its order."""
+        first, pool, request = self.master.first, self.master.pool, self.request
+        numbers = np.flatnonzero(pool.is_working() & ~pool.cuts.feasibility)
+        numbers = numbers[np.argsort(pool.cuts.groups[numbers], kind="stable")]
+        cuts = pool.cuts.take(numbers)
+        is_state = np.isin(self.moving, self.master.state)
+        per_step = request.distance / request.gain
+        curvature, level = request.stiffness * request.distance * per_step, None
+        if request.level is not None:
+            at_center = self.master.first_cost(request.center) + float(self.model.sum())
+            curvature, level = 1.0, (request.level - at_center) / request.gain
+        qp = BundleQp(
+            cost=first.cost[self.moving] * per_step,
+            curvature=curvature * np.where(is_state, 1.0, _OTHER_CURVATURE),
+            groups=cuts.groups,
+            slopes=pool.dense_slopes(cuts, first.columns).take(self.moving[is_state], 1) * per_step,
+            support=np.flatnonzero(is_state),
+            heights=(self.heights[numbers] - self.model[cuts.groups]) / request.gain,
+            rows=self.rows,
+            floors=self.floors,
+            equations=self.equations,
+            targets=self.targets,
+            lower=(first.lower - request.center)[self.moving] / request.distance,
+            upper=(first.upper - request.center)[self.moving] / request.distance,
+            level=level,
+        )
+        return qp, numbers
+
+    def point(self, qp: BundleQp, solution: QpSolution) -> Floats | None:
+        """An interior solution only nears the bounds that bind. Put it on them if possible."""
+        sides, step = solution.bound_sides, solution.step.copy()
+        step[sides < 0], step[sides > 0] = qp.lower[sides < 0], qp.upper[sides > 0]
+        rows = np.vstack([qp.equations, qp.rows[solution.binding_rows]])
+        misses = np.concatenate([qp.targets, qp.floors[solution.binding_rows]]) - rows @ step
+        free = rows * (sides == 0)
+        step += np.linalg.solve(free @ free.T + 1e-11 * np.eye(len(rows)), misses) @ free
+        for candidate in (step, solution.step):
+            first, x = self.master.first, self.request.center.copy()
+            x[self.moving] += self.request.distance * candidate
+            near = 4 * np.spacing(np.abs(self.request.center))
+            x = np.where(x - first.lower <= near, first.lower, x)
+            x = np.where(first.upper - x <= near, first.upper, x)
+            if self.is_feasible(x):
+                return x
+        return None
+
+    def is_feasible(self, x: Floats) -> bool:
+        """To the feasibility cuts and, as nearly as the centre is, the first stage's rows."""
+        first, pool = self.master.first, self.master.pool
+        activity, before = first.matrix @ x, first.matrix @ self.request.center
+        allowed = 10 * _TOLERANCE + _ROUNDING * np.abs(activity)
+        blocking = pool.cuts.take(pool.cuts.feasibility)
+        return bool(
+            (activity >= np.minimum(first.row_lower - allowed, before)).all()
+            and (activity <= np.maximum(first.row_upper + allowed, before)).all()
+            and (
+                pool.heights(blocking, x)
+                <= 10 * _TOLERANCE + _ROUNDING * np.abs(blocking.intercepts)
+            ).all()
+        )
+
+    def _normalized(self, rows: Floats, sides: Floats) -> tuple[Floats, Floats]:
+        """Rows of unit length over the moving columns, without those that bind nothing."""
+        rows = rows[:, self.moving]
+        lengths = np.linalg.norm(rows, axis=1)
+        kept = (lengths > 0) & np.isfinite(sides)
+        return rows[kept] / lengths[kept, None], sides[kept] / (
+            lengths[kept] * self.request.distance
+        )

@@ -1,0 +1,83 @@
+"""What a method says of itself, and how it ends."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+from pardecomp.errors import LpError
+from pardecomp.methods.run import Run
+from pardecomp.model.problem import Problem
+from pardecomp.options import Options
+from pardecomp.recourse.batch import Records
+from pardecomp.results.records import Status
+
+DECOMPOSING = (
+    *("max_iterations", "scheduler", "shards", "dedicated_master"),
+    *("checkpoint", "checkpoint_every", "resume"),
+)
+"""The options of every method that iterates on shards."""
+
+
+@dataclass(frozen=True)
+class Ending:
+    """The bounds and the decision are in the run. A method that finds more extends this."""
+
+    status: Status
+    cause: str | None = None  # where the problem is infeasible, or why the run cannot go on
+    hint: str | None = None  # a rough cause, in case the diagnosis finds none
+    records: Sequence[Records] = ()  # every node's solution, by stage, if it was asked for
+
+
+class Integers(IntEnum):
+    """Where a problem has integer columns, or where a method can honour them."""
+
+    NOWHERE = 0
+    IN_FIRST_STAGE = 1
+    ANYWHERE = 2
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Integers":
+        stages = problem.column_stage[problem.core.integer]
+        return cls(min(int(stages.max(initial=-1)) + 1, cls.ANYWHERE))
+
+
+@dataclass(frozen=True)
+class Method:
+    """The automatic choice, every refusal, `--help` and the manual's tables follow from these."""
+
+    name: str
+    solve: Callable[[Problem, Run], Ending]  # for a problem that minimises
+    options: tuple[str, ...]  # those that it reads, of the ones that some method does not
+    integers: Integers = Integers.NOWHERE
+    is_decomposition: bool = True  # so it needs stages, and can use workers
+    takes_blocks: bool = False  # in place of stages
+    most_stages: float = math.inf
+    merges_later_stages: bool = False  # into the second
+    has_dual_master: bool = False  # in which each cut is a column
+    has_own_risk: bool = False  # so CVaR is not written into the problem
+    draws_samples: bool = False  # even without --samples
+    draws_for_each_cut: bool = False  # always, so --samples never replaces the distribution
+    weighs_by_importance: bool = False
+    prepare: Callable[[Problem, Options], Problem] = lambda problem, _: problem
+    variant_of: "Method | None" = None  # the method that users know it as
+
+    @property
+    def public_name(self) -> str:
+        return (self.variant_of or self).name
+
+
+class VerdictError(Exception):
+    """A finding that ends the method. It travels from a shard to the master as a reply."""
+
+
+class OpenError(VerdictError):
+    """The cost falls for ever along a ray: the problem is unbounded, unless it is infeasible."""
+
+
+def stalled_by(error: LpError, run: Run) -> Ending:
+    """What was proved before an LP failed still holds. If nothing was, the failure stands."""
+    if run.decision is None and run.lower == -math.inf:
+        raise error
+    run.listener.note(f"The run cannot go on: {error}")
+    return Ending(Status.STALLED, str(error))

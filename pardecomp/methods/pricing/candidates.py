@@ -1,0 +1,77 @@
+"""Turns what the scenarios want into first-stage decisions, and evaluates those."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pardecomp.lp.solver import Solver, Verdict
+from pardecomp.methods.method import OpenError
+from pardecomp.methods.pricing.fan import Fan
+from pardecomp.methods.run import Run
+from pardecomp.model.arrays import Floats
+from pardecomp.model.matrix import Matrix
+from pardecomp.model.problem import Problem
+
+_REPAIRS = 10
+
+
+class NoDecisionError(Exception):
+    """The first stage and its feasibility cuts exclude every point."""
+
+
+class Candidates:
+    def __init__(self, problem: Problem, fan: Fan, run: Run) -> None:
+        self._fan, self._run, self._constant = fan, run, problem.core.constant
+        self._first = problem.core.select(problem.rows_of(0), problem.columns_of(0))
+        self._tried: set[bytes] = set()
+
+    def consider(self, consensus: Floats, solutions: list[Floats]) -> None:
+        """The average, and the untried solutions nearest to it. With integers it is often poor."""
+        wanted, count = consensus[: self._first.columns], 1 + self._first.integer.any()
+        self._try(wanted)
+        firsts = (own[: len(wanted)] for own in solutions)
+        fresh = {x.tobytes(): x for x in firsts if x.tobytes() not in self._tried}
+        for x in sorted(fresh.values(), key=lambda x: float(np.square(x - wanted).sum()))[:count]:
+            self._try(x)
+
+    def _try(self, wanted: Floats) -> None:
+        run = self._run
+        for _ in range(_REPAIRS):
+            x = self._nearest(wanted)
+            is_known = x.tobytes() in self._tried
+            self._tried |= {x.tobytes(), wanted.tobytes()}
+            if is_known or run.is_closed:
+                return
+            own, (cost, cuts) = (
+                float(self._first.cost @ x) + self._constant,
+                self._fan.test(x, is_integer=False),
+            )
+            if not cuts:
+                break
+            rows = Matrix.from_dense(-np.array([cut.slope for cut in cuts]))
+            self._first = self._first.with_rows(rows, np.array([cut.intercept for cut in cuts]))
+        if self._fan.has_integer_recourse and own + cost < run.upper:
+            cost, _ = self._fan.test(x, is_integer=True)
+        if cost == -math.inf:
+            run.decision = x
+            raise OpenError
+        run.offer(own + cost, x)
+
+    def _nearest(self, wanted: Floats) -> Floats:
+        """The nearest point that meets the first stage and the feasibility cuts, in the 1-norm."""
+        first, width = self._first, self._first.columns
+        wider = replace(first, cost=np.zeros(width)).with_columns(
+            np.ones(2 * width), np.zeros(2 * width), np.full(2 * width, np.inf)
+        )
+        blocks = [
+            (0, at * width, Matrix.identity(width, sign)) for at, sign in enumerate((1, 1, -1))
+        ]
+        program = wider.with_rows(Matrix.assemble((width, 3 * width), blocks), wanted, equal=True)
+        solver = Solver(program, primal_feasibility_tolerance=1e-9, mip_feasibility_tolerance=1e-8)
+        if solver.solve() != Verdict.OPTIMAL:
+            raise NoDecisionError
+        x = solver.solution().values[:width]
+        x[first.integer] = x[first.integer].round()
+        nearest: Floats = x.clip(first.lower, first.upper) + 0.0
+        return nearest

@@ -1,0 +1,140 @@
+"""The master's side of scenario decomposition: which scenarios must agree, and on what."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pardecomp.errors import InputError
+from pardecomp.methods.pricing.columns import Clock, Column
+from pardecomp.methods.pricing.oracle import gather, require_priced
+from pardecomp.methods.pricing.scenarios import Approach, Price, Scenarios, Test
+from pardecomp.methods.run import Run
+from pardecomp.model.arrays import Floats, even_split
+from pardecomp.model.problem import Problem, count_text
+from pardecomp.model.rewrites.foresight import whole_scenarios
+from pardecomp.model.rewrites.merging import merged
+from pardecomp.model.stage import Stage
+from pardecomp.parallel.team import CutShortError
+from pardecomp.recourse import sizing
+from pardecomp.recourse.batch import FeasibilityCut
+from pardecomp.recourse.compiled import load_kernel
+from pardecomp.recourse.evaluator import Evaluator
+
+_MOST_PRICES = 20_000_000
+_UNLIKELY = 1e-3  # of the mean probability: the least that a scenario counts in an average
+
+
+class Fan:
+    """The shared columns are those of every stage but the last, the first stage's in front.
+
+    `supports` numbers each scenario's prices, and `ties` tells which of those belong to the same
+    column of the same node. A bound holds only while the prices of each tie sum to zero.
+    """
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        self._run, stages = run, problem.stages
+        shared = np.concatenate([problem.columns_of(t) for t in range(stages - 1)])
+        if problem.scenarios * max(1, len(shared)) > _MOST_PRICES:
+            raise InputError(
+                f"{count_text(problem.scenarios)} scenarios are too many to price one by one; "
+                "take a sample with --samples N"
+            )
+        tree = problem.tree()
+        (whole, paths), count = (
+            whole_scenarios(replace(problem, uncertainty=tree)),
+            tree.levels[-1].size,
+        )
+        self.weights = tree.levels[-1].probabilities
+        self.supports = np.arange(count * len(shared)).reshape(count, -1)
+        self.shares = np.maximum(self.weights, _UNLIKELY * self.weights.mean())
+        self.has_integers = bool(problem.core.integer.any())
+
+        ancestors, tables, ties = [np.arange(count)], [], 0
+        for level in tree.levels[:0:-1]:
+            ancestors.insert(0, level.parents[ancestors[0]])
+        for t in range(stages - 1):
+            width = len(problem.columns_of(t))
+            tables.append(ties + ancestors[t][:, None] * width + np.arange(width))
+            ties += tree.levels[t].size * width
+        self.ties = np.hstack(tables)
+
+        two_stages = merged(problem, [1, stages - 1])
+        subtrees = two_stages.independent.outcomes(1)
+        recourse = Stage.of(two_stages, 1, subtrees.entries)
+        self._inputs = np.searchsorted(two_stages.columns_of(0), recourse.inputs)
+        self.has_integer_recourse = bool(recourse.program.integer.any())
+        path = sizing.recourse_path("auto", subtrees.count, recourse.program.rows)
+        load_kernel(path, run.listener.note)
+        evaluator = Evaluator(
+            replace(recourse, program=recourse.program.relaxed), subtrees.mean(), path
+        )
+        shards = min(count, run.options.shards or 8 * sizing.FEWEST_SHARDS)
+        self._edges = even_split(count, shards).tolist()
+        tests = (
+            evaluator,
+            recourse.program.integer,
+            subtrees,
+            even_split(subtrees.count, shards).tolist(),
+        )
+        run.team.load(Scenarios(whole, paths, shared, self._edges, *tests))
+
+    def average(self, table: Floats) -> Floats:
+        """Each number replaced by the mean of its tie."""
+        weights = np.broadcast_to(self.shares[:, None], table.shape)
+        sums, masses = (
+            np.bincount(self.ties.ravel(), own.ravel()) for own in (weights * table, weights)
+        )
+        means: Floats = (sums / masses)[self.ties]
+        return means
+
+    def usage(self, block: int, column: Column) -> Floats:
+        return column.values
+
+    def price(self, prices: Floats, *, with_costs: bool) -> list[Column]:
+        """Each LP is divided by its share, so that an unlikely scenario's costs keep their size."""
+        message = Price(
+            prices / self.shares[:, None], with_costs * self.weights / self.shares, self._clock()
+        )
+        return self._weighted(self._ask(message))
+
+    def approach(
+        self, prices: Floats, centers: Floats, penalties: Floats
+    ) -> tuple[list[Column], Floats]:
+        """The columns at these prices per share, and the proximal points."""
+        message = Approach(prices, self.weights / self.shares, self._clock(), centers, penalties)
+        found, points = zip(*self._ask(message), strict=True)
+        columns = self._weighted(list(found))
+        if any(point is None for point in points):
+            raise CutShortError
+        return columns, np.array(points)
+
+    def test(self, x: Floats, *, is_integer: bool) -> tuple[float, list[FeasibilityCut]]:
+        """The expected recourse cost, and cuts in the first stage's columns if it is infinite."""
+        replies = gather(
+            self._run.team.ask(Test(x[self._inputs], is_integer, self._clock())), self._run
+        )
+        cuts = [
+            cut._replace(slope=np.bincount(self._inputs, cut.slope, len(x)).astype(float))
+            for _, own in replies
+            for cut in own
+        ]
+        costs = [cost for cost, _ in replies]
+        return np.inf if np.inf in costs else sum(costs), cuts
+
+    def _clock(self) -> Clock:
+        return Clock(self._run.seconds_left)
+
+    def _ask(self, message: Any) -> list[Any]:
+        """Each shard gets its own scenarios' rows of the tables."""
+        tables = [name for name in ("prices", "weights", "centers") if name in message._fields]
+        messages = {
+            shard: message._replace(**{name: getattr(message, name)[a:b] for name in tables})
+            for shard, (a, b) in enumerate(pairwise(self._edges))
+        }
+        return gather(self._run.team.ask_each(messages), self._run)
+
+    def _weighted(self, columns: list[Column]) -> list[Column]:
+        pairs = zip(require_priced(columns), self.shares.tolist(), strict=True)
+        return [column._replace(bound=share * column.bound) for column, share in pairs]

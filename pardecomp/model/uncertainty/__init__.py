@@ -1,0 +1,1 @@
+"""What is random in a problem, how it unfolds, and how it is sampled."""

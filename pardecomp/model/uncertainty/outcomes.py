@@ -1,0 +1,94 @@
+"""The joint outcomes of independent factors, numbered but never listed whole."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from pardecomp.model.arrays import Floats
+from pardecomp.model.entries import Entries
+from pardecomp.model.uncertainty.factors import COUNTLESS, Discrete, Factor
+from pardecomp.model.uncertainty.sampling import Sample
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Every combination of the factors' outcomes, the last factor changing fastest; or a sample."""
+
+    factors: tuple[Factor, ...]
+    sample: Sample | None = None
+    weight: float = 1.0  # multiplies every probability
+
+    @cached_property
+    def entries(self) -> Entries:
+        return Entries.join([factor.entries for factor in self.factors])
+
+    @cached_property
+    def count(self) -> int:
+        if self.sample and self.factors:
+            return self.sample.size
+        return running_products([1, *(factor.size for factor in self.factors)])[-1]
+
+    @property
+    def mass(self) -> float:
+        """The sum of all probabilities."""
+        if self.sample:
+            return self.weight
+        return self.weight * math.prod(factor.mass for factor in self.factors)
+
+    @property
+    def streams(self) -> list[int]:
+        return [f.stream + dimension for f in self.factors for dimension in range(f.dimensions)]
+
+    def mean(self) -> Floats:
+        """The mean of each entry, under the factors' own distributions."""
+        return np.concatenate([np.zeros(0), *(factor.mean() for factor in self.factors)])
+
+    def take(self, start: int, stop: int) -> tuple[Floats, Floats]:
+        """The probabilities of a range of outcomes, and their values, an outcome to a row."""
+        if self.sample:
+            values = self.draw(self.sample.uniforms(self.streams, start, stop))
+            return np.full(stop - start, self.weight / self.count), values
+        values, tables = self._room(stop - start)
+        probabilities = np.full(stop - start, self.weight)
+        numbers = np.arange(start, stop)
+        for factor, table in zip(self.factors[::-1], tables[::-1], strict=True):
+            assert isinstance(factor, Discrete)
+            rest = numbers // factor.size
+            numbers, digits = rest, numbers - rest * factor.size
+            table[:] = factor.values.take(digits, axis=0)
+            probabilities *= factor.probabilities.take(digits)
+        return probabilities, values
+
+    def draw(self, uniforms: Floats) -> Floats:
+        """The outcomes at uniform numbers that are given with a row for each stream."""
+        values, tables = self._room(uniforms.shape[1])
+        ends = np.cumsum([factor.dimensions for factor in self.factors], dtype=int)
+        for factor, table, own in zip(self.factors, tables, np.split(uniforms, ends), strict=False):
+            table[:] = factor.draw(own)
+        return values
+
+    def subsample(self, size: int) -> "Outcomes":
+        """At most `size` outcomes that stand for all of them."""
+        if self.count <= size:
+            return self
+        sample = replace(self.sample, size=size) if self.sample else Sample(size, 0)
+        return Outcomes(self.factors, sample, self.mass)
+
+    def marginal(self, factors: tuple[Factor, ...]) -> "Outcomes":
+        """The outcomes of some of the factors, with the same total probability."""
+        part = Outcomes(factors, self.sample)
+        return replace(part, weight=self.mass / part.mass)
+
+    def _room(self, count: int) -> tuple[Floats, list[Floats]]:
+        """An empty table of values, and each factor's columns of it."""
+        values = np.empty((count, len(self.entries)))
+        ends = np.cumsum([len(factor.entries) for factor in self.factors], dtype=int)
+        return values, np.split(values, ends, axis=1)[:-1]
+
+
+def running_products(counts: Iterable[int]) -> list[int]:
+    return list(accumulate(counts, lambda product, count: min(product * count, COUNTLESS)))

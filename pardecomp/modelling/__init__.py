@@ -1,0 +1,1 @@
+"""From a user's model, function or table to a problem."""

@@ -1,0 +1,179 @@
+"""Gives a problem its scenarios, from a table with a row for each."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pardecomp.errors import InputError
+from pardecomp.model.arrays import Floats, Ints
+from pardecomp.model.entries import NONE, Address, Entries, Kind
+from pardecomp.model.problem import Problem
+from pardecomp.model.uncertainty.factors import Discrete
+from pardecomp.model.uncertainty.tree import Level, Tree
+from pardecomp.modelling.randomness import address_of, numbers, with_factor
+
+LABEL, PROBABILITY = "scenario", "probability"
+Heading = Address | str
+
+
+@dataclass(frozen=True)
+class ScenarioTable:
+    origin: str
+    entries: Entries
+    values: Floats  # scenarios by entries
+    probabilities: Floats
+    labels: Sequence[str]  # may be empty
+
+    @classmethod
+    def of(
+        cls, origin: str, columns: Mapping[Any, Floats], labels: Sequence[str]
+    ) -> "ScenarioTable":
+        """Without a column of probabilities, the scenarios are equally likely."""
+        random = {heading: own for heading, own in columns.items() if heading != PROBABILITY}
+        if not random or not (count := len(next(iter(random.values())))):
+            raise InputError(f"{origin}: the table has no scenarios, or nothing random")
+        chances = chances_of(columns.get(PROBABILITY), count, origin)
+        return cls(
+            origin, Entries.of(random), np.column_stack(list(random.values())), chances, labels
+        )
+
+    def label(self, scenario: int) -> str:
+        return f"scenario {self.labels[scenario]!r}" if self.labels else f"scenario {scenario + 1}"
+
+
+def chances_of(given: Any, count: int, origin: str) -> Floats:
+    chances = (
+        np.full(count, 1 / count) if given is None else numbers(given, "the probabilities", count)
+    )
+    if (chances < 0).any() or not chances.any():
+        raise InputError(f"{origin}: probabilities may not be negative, nor all zero")
+    return chances
+
+
+def heading_of(problem: Problem, text: str) -> Heading:
+    """The case of a name matters only if two names differ in nothing else."""
+    text = ":".join(part.strip() for part in text.split(":"))
+    try:
+        return address_of(problem, text)
+    except InputError:
+        if text.casefold() in (LABEL, PROBABILITY):
+            return text.casefold()
+        names, (column, colon, row) = problem.names, text.casefold().rpartition(":")
+        rows = [name for name in (*names.rows, names.objective) if name.casefold() == row]
+        columns = [name for name in names.columns if name.casefold() == column] if colon else [""]
+        if len(rows) != 1 or len(columns) != 1:
+            raise
+    return address_of(problem, columns[0] + colon + rows[0])
+
+
+def table_of(
+    problem: Problem, given: Any, columns: Sequence[str] | None, probabilities: Any
+) -> ScenarioTable:
+    """From a DataFrame, a mapping of columns, a structured array, or an array and its headings."""
+    if columns is not None:
+        if np.ndim(given) != 2 or np.shape(given)[1] != len(columns):
+            raise InputError(
+                f"expected an array with a row for each scenario, and {len(columns)} columns"
+            )
+        pairs = list(zip(columns, np.asarray(given).T, strict=True))
+    elif hasattr(given, "items"):
+        pairs = list(given.items())
+    elif getattr(getattr(given, "dtype", None), "names", None):
+        pairs = [(name, given[name]) for name in given.dtype.names]
+    else:
+        raise InputError("expected a DataFrame, columns by name, or an array with `columns`")
+    found = {heading_of(problem, str(name)): (name, own) for name, own in pairs}
+    if len(found) < len(pairs) or (probabilities is not None and PROBABILITY in found):
+        raise InputError("two columns of the table have the same heading")
+    index = list(given.index) if hasattr(given, "iterrows") else []
+    labels = found.pop(LABEL, (None, index if index != list(range(len(index))) else []))[1]
+    if probabilities is not None:
+        found[PROBABILITY] = PROBABILITY, probabilities
+    count = max((np.size(own) for _, own in found.values()), default=0)
+    checked = {
+        key: numbers(own, f"the column {name!r}", count) for key, (name, own) in found.items()
+    }
+    return ScenarioTable.of("the table", checked, list(map(str, labels)))
+
+
+def with_table(
+    problem: Problem, table: ScenarioTable, paths: Sequence[Sequence[Hashable]] | None = None
+) -> Problem:
+    """With `paths`, the scenarios form a tree; without, they all become known at once.
+
+    A row whose data is not yet known in its stage moves to the stage in which it is.
+    """
+    if problem.stages == 1:
+        raise InputError("a table of scenarios needs stages; name the first with --first-stage")
+    nodes, entries = _nodes(problem.stages, len(table.values), paths), table.entries
+    own, row_stage = problem.stage_of(entries), problem.row_stage.copy()
+    for t, known in enumerate(nodes[:-1]):
+        firsts = np.unique(known, return_index=True)[1][known]
+        varies = table.values != table.values[firsts]
+        for e in np.flatnonzero(varies.any(axis=0) & (own <= t)):
+            if entries.rows[e] == NONE:
+                name, scenario = (
+                    problem.names.columns[entries.columns[e]],
+                    int(varies[:, e].argmax()),
+                )
+                raise InputError(
+                    f"{table.origin}: the column {name!r} is decided in stage {own[e] + 1}, "
+                    "yet its cost or bounds differ between "
+                    f"{table.label(firsts[scenario])} and {table.label(scenario)}"
+                )
+            row_stage[entries.rows[e]] = t + 1
+    linked = entries[entries.are(Kind.COEFFICIENT)]
+    np.maximum.at(row_stage, linked.rows, problem.column_stage[linked.columns])
+    problem = replace(problem, row_stage=row_stage)
+    stages = problem.stage_of(entries)
+    core = problem.core.with_values(entries[stages == 0], table.values[0, stages == 0])
+    problem = replace(problem, core=core)
+    if paths is None or problem.stages == 2:
+        head = table.origin, int(stages.min(where=stages > 0, initial=problem.stages - 1)), 0
+        factor = Discrete(
+            *head, entries[stages > 0], table.values[:, stages > 0], table.probabilities
+        )
+        return _labelled(with_factor(problem, factor), table.labels)
+    if len(problem.uncertainty.entries):
+        raise InputError("a tree cannot be added to a problem that is random already")
+    return _with_tree(problem, table, nodes, stages)
+
+
+def _nodes(stages: int, count: int, paths: Sequence[Sequence[Hashable]] | None) -> list[Ints]:
+    """Each scenario's node in each stage, numbered so that nodes are sorted by parent."""
+    if paths is None:
+        return [np.zeros(count, int), *[np.arange(count)] * (stages - 1)]
+    labels = np.array(paths).astype(str) if len({len(path) for path in paths}) == 1 else np.zeros(0)
+    if labels.shape not in ((count, stages - 1), (count, stages - 2)):
+        raise InputError(
+            f"each of the {count} paths must name a node for each stage after the first"
+        )
+    nodes = [np.zeros(count, int)]
+    for own in (*labels.T[: stages - 2], np.arange(count)):
+        nodes.append(
+            np.unique(
+                nodes[-1] * count + np.unique(own, return_inverse=True)[1], return_inverse=True
+            )[1]
+        )
+    return nodes
+
+
+def _with_tree(problem: Problem, table: ScenarioTable, nodes: list[Ints], stages: Ints) -> Problem:
+    levels = [Level.root()]
+    for t in range(1, problem.stages):
+        firsts, reach = (
+            np.unique(nodes[t], return_index=True)[1],
+            np.bincount(nodes[t], table.probabilities),
+        )
+        values = table.values[firsts][:, stages == t]
+        levels.append(
+            Level(nodes[t - 1][firsts], reach.astype(float), table.entries[stages == t], values)
+        )
+    labels = [table.labels[at] for at in firsts] if table.labels else []
+    return _labelled(replace(problem, uncertainty=Tree(table.origin, tuple(levels))), labels)
+
+
+def _labelled(problem: Problem, labels: Sequence[str]) -> Problem:
+    return replace(problem, names=replace(problem.names, scenarios=tuple(labels)))

@@ -1,0 +1,1 @@
+"""The road from a stated problem to a result."""

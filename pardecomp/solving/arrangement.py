@@ -1,0 +1,63 @@
+"""Arranges a problem's periods as the options ask, and hands it to the method."""
+
+from dataclasses import replace
+
+from pardecomp.errors import InputError
+from pardecomp.methods.catalog import METHODS
+from pardecomp.methods.method import Ending, Method
+from pardecomp.methods.nested.policy import complete_policy
+from pardecomp.methods.nested.separable import solve_separable
+from pardecomp.methods.run import Run
+from pardecomp.model.problem import Problem
+from pardecomp.model.rewrites.merging import merged
+from pardecomp.results.records import Status
+
+_FOR_STAGES = ["cuts", "recourse", "start", "protocol", "merge", "aggregate", "spill", "nodes"]
+
+
+def solve_by(method: Method, problem: Problem, run: Run) -> Ending:
+    """For a problem that minimises, and options that fit the method."""
+    options = run.options
+    if method.takes_blocks and problem.row_block is not None:
+        options.refuse(_FOR_STAGES, "a block-angular LP")
+    arranged = _arranged(method, problem, run)
+    if options.start in METHODS and run.decision is None:
+        _start_with(METHODS[options.start], arranged, run)
+    if (periods := options.aggregate or 1) > 1:
+        ending = Ending(solve_separable(arranged, periods, run, as_dual=method.has_dual_master))
+    else:
+        ending = method.solve(arranged, run)
+    is_decided = run.decision is not None and ending.status != Status.UNBOUNDED
+    if options.nodes and is_decided and not ending.records:
+        return replace(ending, records=complete_policy(problem, run))
+    return ending
+
+
+def _arranged(method: Method, problem: Problem, run: Run) -> Problem:
+    options = run.options
+    if problem.core.integer.any():
+        options.refuse(["merge", "aggregate", "start", "overlap"], "a problem with integers")
+    if options.merge:
+        problem = merged(problem, options.merge)
+        if problem.stages == 1:
+            raise InputError("--merge leaves one stage; that is --method extensive")
+    kept = options.aggregate or 1
+    if options.aggregate and kept >= problem.stages:
+        raise InputError(f"--aggregate must be below the number of stages, {problem.stages}")
+    if kept > 1:
+        options.refuse(["protocol", "overlap", "start"], "--aggregate")
+    if method.merges_later_stages and problem.stages > kept + 1:
+        run.listener.note(f"Stages {kept + 1} to {problem.stages} are merged into one")
+        return merged(problem, [*[1] * kept, problem.stages - kept])
+    return problem
+
+
+def _start_with(method: Method, problem: Problem, run: Run) -> None:
+    aside = run.aside()
+    method.solve(problem, aside)
+    if aside.decision is None:
+        run.listener.note(f"The {method.name} start found no feasible policy")
+        return
+    run.offer(aside.upper, aside.decision)
+    run.prove(aside.lower)
+    run.listener.note(f"The {method.name} start leaves a gap of {run.gap:.1e}")

@@ -1,0 +1,125 @@
+"""Which method solves a problem: the one asked for if it can, or the one that suits it best."""
+
+from dataclasses import replace
+
+from pardecomp.errors import InputError
+from pardecomp.methods.catalog import METHODS, SPECS, readers
+from pardecomp.methods.dantzig_wolfe import DANTZIG_WOLFE
+from pardecomp.methods.extensive import EXTENSIVE
+from pardecomp.methods.lagrangian import LAGRANGIAN
+from pardecomp.methods.lshaped import LSHAPED
+from pardecomp.methods.method import Integers, Method
+from pardecomp.methods.myopic import MYOPIC
+from pardecomp.methods.nested import NESTED
+from pardecomp.methods.replication import REPLICATION
+from pardecomp.methods.sampling import SAMPLING
+from pardecomp.methods.sddp import SDDP
+from pardecomp.methods.sddp.horizon import obstacle
+from pardecomp.model.blocks import recourse_blocks
+from pardecomp.model.extensive import extensive_size
+from pardecomp.model.problem import Problem
+from pardecomp.options import Options
+from pardecomp.recourse.sizing import MAX_LPS
+
+# Sizes of extensive forms, in rows, columns and non-zeros, that HiGHS solves at once.
+_SMALL = 20_000
+_SMALL_TREE = 100_000
+_SMALL_MIP = 500_000
+_LARGE_TREE = 10_000_000  # nodes
+
+
+def asked_method(options: Options) -> Method | None:
+    """The method that the options name, if they fit it. None for `auto`."""
+    if method := METHODS.get(SPECS["method"].check("method", options.method)):
+        _require_fit(method, options)
+    return method
+
+
+def for_training(options: Options) -> Options:
+    """The options of a solve that starts from a policy."""
+    trainers = readers("policy")
+    if options.method not in ("auto", *trainers):
+        raise InputError(f"--policy does not apply to the method {options.method}")
+    return replace(options, method=trainers[0]) if options.method == "auto" else options
+
+
+def choose_method(problem: Problem, options: Options, *, is_parallel: bool) -> tuple[Method, str]:
+    """The method, and the reason for it if it was not asked for."""
+    method, reason = asked_method(options), ""
+    if method is None:
+        method, reason = _best_method(problem, options, is_parallel)
+        _require_fit(method, options)
+    if method.variant_of:
+        options.refuse(["nodes", "start", "merge", "aggregate"], "a problem that must be sampled")
+    if options.sampler == "importance" and not method.weighs_by_importance:
+        options.refuse(["sampler"], f"the method {method.public_name}")
+    require_ability(problem, method)
+    return method, reason
+
+
+def _best_method(problem: Problem, options: Options, is_parallel: bool) -> tuple[Method, str]:
+    is_whole = not (is_parallel or _misfits(EXTENSIVE, options))
+    if problem.row_block is not None:
+        return DANTZIG_WOLFE, "the problem comes with its blocks"
+    if problem.stages == 1:
+        return EXTENSIVE, "the problem has one stage"
+    if Integers.of(problem) == Integers.ANYWHERE:
+        if is_whole and extensive_size(problem).total <= _SMALL_MIP:
+            return EXTENSIVE, "the recourse has integers, and only branching closes that gap"
+        return LAGRANGIAN, "the recourse has integers, so the gap may stay open"
+    if options.sampler == "importance":
+        return SAMPLING if problem.stages == 2 else SDDP, "it is the one with this sampler"
+    if problem.stages > 2 and options.cvar_weight:
+        return SDDP, "it is the one with nested risk"
+    if (
+        problem.stages > 2
+        and sum(problem.uncertainty.nodes()) > _LARGE_TREE
+        and not obstacle(problem)
+    ):
+        return SDDP, "too many scenarios to enumerate, so the upper bound is statistical"
+    if problem.stages == 2 and sum(b.outcomes.count for b in recourse_blocks(problem)) > MAX_LPS:
+        return REPLICATION, (
+            "too many scenarios to enumerate, so many samples are solved and the bounds are "
+            "statistical; --samples N solves one sample"
+        )
+    natural = LSHAPED if problem.stages == 2 or problem.core.integer.any() else NESTED
+    if not is_whole:
+        order = (natural, LSHAPED, NESTED, MYOPIC, SDDP, LAGRANGIAN)
+        fitting = [method for method in order if not _misfits(method, options)]
+        return (fitting or [natural])[0], "the options call for it"
+    if extensive_size(problem).total <= (_SMALL if problem.stages == 2 else _SMALL_TREE):
+        return EXTENSIVE, "the whole problem is small enough"
+    return natural, f"{problem.stages} stages, and too large to solve whole"
+
+
+def _misfits(method: Method, options: Options) -> list[str]:
+    """The given options that mean nothing to a method."""
+    names = [name for name in options.given() if method.public_name not in readers(name)]
+    if not method.is_decomposition:
+        names += ["workers"] * ((options.workers or 1) > 1)
+        names += ["backend"] * (options.backend == "dask")
+    return names
+
+
+def _require_fit(method: Method, options: Options) -> None:
+    options.refuse(_misfits(method, options), f"the method {method.public_name}")
+
+
+def require_ability(problem: Problem, method: Method, name: str = "") -> None:
+    """`name` is what to call the method in a message."""
+    if method.takes_blocks and problem.row_block is not None:
+        return
+    name, integers = name or f"the method {method.public_name}", Integers.of(problem)
+    if problem.stages == 1 and method.is_decomposition:
+        able = " or ".join(own.name for own in METHODS.values() if own.takes_blocks)
+        raise InputError(
+            f"{name} needs stages, from --first-stage; {able} also takes blocks, from --dec"
+        )
+    if integers > method.integers:
+        able = " or ".join(own.name for own in METHODS.values() if own.integers >= integers)
+        raise InputError(
+            f"the problem has {problem.core.integer.sum()} integer column(s), which {name} cannot "
+            f"honour; solve it with --method {able}, or drop integrality with --relax"
+        )
+    if problem.stages > method.most_stages:
+        raise InputError(f"{name} is for two stages, and this problem has {problem.stages}")

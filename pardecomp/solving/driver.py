@@ -1,0 +1,189 @@
+"""Takes a problem as the user states it to a result in the user's terms."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pardecomp.errors import InputError, InputWarning, LpError
+from pardecomp.methods.catalog import METHODS
+from pardecomp.methods.method import Ending, Method, stalled_by
+from pardecomp.methods.run import Listener, Run
+from pardecomp.methods.sddp.passes import Knowledge
+from pardecomp.model.arrays import Floats
+from pardecomp.model.extensive import require_buildable
+from pardecomp.model.problem import Problem
+from pardecomp.model.rewrites.risk import with_cvar
+from pardecomp.model.rewrites.sense import as_minimization
+from pardecomp.model.uncertainty.statistics import CONFIDENCE
+from pardecomp.options import Options
+from pardecomp.parallel.team import Team
+from pardecomp.recourse.batch import Records
+from pardecomp.results.records import Result, Seconds, StageNodes, Status
+from pardecomp.solving.arrangement import solve_by
+from pardecomp.solving.choice import asked_method, choose_method
+from pardecomp.solving.diagnosis import diagnose
+
+_MOST_CROSSING = 1e-5  # relative; the LPs' tolerances explain no more
+
+
+@dataclass(frozen=True)
+class Finding:
+    """How a task ended. The bounds and the decision are in its run."""
+
+    method: str
+    ending: Ending
+    kind: type[Result] = Result
+    extras: dict[str, Any] = field(default_factory=dict)  # fields of the result that the task knows
+
+    @property
+    def status(self) -> Status:
+        return self.ending.status
+
+
+Task = Callable[[Problem, Run], Finding]
+"""What a command does, given a problem that minimises."""
+
+
+def solve(problem: Problem, run: Run, start: Knowledge | None = None) -> Finding:
+    """`start` is a policy to train further."""
+    options, asked = run.options, asked_method(run.options)
+    risky = problem
+    if problem.stages <= 2 and not (asked and asked.has_own_risk):
+        risky = with_cvar(problem, options.cvar_weight, options.cvar_level)
+    method, reason = choose_method(risky, options, is_parallel=run.team.backend != "local")
+    run.listener.note(f"Method: {method.name}" + (f" ({reason})" if reason else ""))
+    _require_sense(method, risky, options)
+    problem = method.prepare(problem if method.has_own_risk else risky, options)
+    _require_same_setting(method.name, problem, run)
+    if start is not None:
+        method = replace(method, solve=partial(method.solve, start=start))  # type: ignore[call-arg]
+
+    try:
+        ending = solve_by(method, problem, run)
+    except LpError as error:
+        ending = stalled_by(error, run)
+    if ending.status == Status.INFEASIBLE and ending.cause is None:
+        ending = replace(ending, cause=diagnose(problem, run) or ending.hint)
+    is_solved = ending.status in (Status.OPTIMAL, Status.CONVERGED)
+    if is_solved and (excess := run.lower - run.upper) > _MOST_CROSSING * run.scale:
+        cause = f"the bounds cross by {excess:.3g}, so a cut is invalid and nothing is proved"
+        ending, run.lower = replace(ending, status=Status.STALLED, cause=cause), -math.inf
+    extras = {"scenarios": problem.scenarios, "is_sample": bool(problem.sample)}
+    return Finding(method.public_name, ending, Result, extras)
+
+
+def _require_sense(method: Method, problem: Problem, options: Options) -> None:
+    """Refuse the options that would do nothing, or that cannot be honoured."""
+    if not options.cvar_weight:
+        options.refuse(["cvar_level"], "a solve without --cvar-weight")
+    elif problem.stages > 2 and not method.has_own_risk:
+        able = " or ".join(own.name for own in METHODS.values() if own.has_own_risk)
+        raise InputError(
+            f"with more than two stages, --cvar-weight needs {able}, and not {method.name}"
+        )
+    if options.samples is None and not method.draws_samples:
+        options.refuse(["sampler"], "a solve without --samples")
+    if options.nodes:
+        require_buildable(problem)
+
+
+def _require_same_setting(method: str, problem: Problem, run: Run) -> None:
+    """A checkpoint's cuts and bounds hold only for what was chosen when they were made."""
+    setting = method
+    if sample := problem.sample:
+        setting += f" on {sample.size} {sample.sampler} samples of seed {sample.seed}"
+    saved = run.keep("setting", lambda: {"text": np.frombuffer(setting.encode(), np.uint8)})
+    if saved and (was := saved["text"].tobytes().decode()) != setting:
+        raise InputError(
+            f"{run.options.checkpoint}: it was saved by {was}, and this run is {setting}; "
+            "resume it with the same options"
+        )
+
+
+def drive(
+    problem: Problem,
+    options: Options,
+    team: Team,
+    listener: Listener,
+    is_interrupted: Callable[[], bool],
+    task: Task = solve,
+) -> tuple[Result, Ending]:
+    run = Run(options, team, listener, is_interrupted, -1.0 if problem.maximize else 1.0)
+    team.should_stop, team.deadline, team.tell = is_interrupted, run.deadline, listener.note
+    with threadpool_limits(1):  # threaded BLAS would oversubscribe, and add in a varying order
+        finding = task(as_minimization(problem), run)
+    if 0 < team.shards < team.processes:
+        listener.note(f"Only {team.shards} of the workers had a shard; --shards makes more")
+    return _result(problem, finding, run), finding.ending
+
+
+def named(problem: Problem, decision: Floats) -> dict[str, float]:
+    """Rewrites put the columns that they add last, so these drop off the end."""
+    names = [problem.names.columns[column] for column in problem.columns_of(0)]
+    return dict(zip(names, (decision[: len(names)] + 0.0).tolist(), strict=True))
+
+
+def _result(problem: Problem, finding: Finding, run: Run) -> Result:
+    if finding.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        run.lower, run.upper, run.decision = -math.inf, math.inf, None
+    objective, first_stage, interval = None, None, None
+    if run.decision is not None:
+        objective = run.sign * run.objective + 0.0 if math.isfinite(run.objective) else None
+        first_stage = named(problem, run.decision)
+        interval = (
+            run.user_interval(run.lower, run.upper, CONFIDENCE) if run.is_statistical else None
+        )
+    elapsed = time.perf_counter() - run.start
+    busy, waiting = run.team.busy_and_waiting()
+    read = problem.read_seconds
+    lower, upper = run.user_bounds()
+    result = finding.kind(
+        status=finding.status,
+        objective=objective,
+        lower_bound=lower,
+        upper_bound=upper,
+        gap=run.gap,
+        iterations=len(run.history),
+        method=finding.method,
+        backend=run.team.backend,
+        workers=run.team.processes,
+        scenarios=problem.scenarios,
+        first_stage=first_stage,
+        interval=interval,
+        seconds=Seconds(read + elapsed, read, elapsed - busy - waiting, busy, waiting),
+        work=asdict(run.tally),
+        history=tuple(run.history),
+        nodes=_nodes(problem, finding.ending.records, run)
+        if run.options.nodes and objective is not None
+        else None,
+        cause=finding.ending.cause,
+        is_sample=bool(problem.sample),
+        name=problem.name,
+        options=run.options.given(),
+        _timeline=run.team.timeline(run.start, run.start + elapsed),
+    )
+    return replace(result, **finding.extras)
+
+
+def _nodes(problem: Problem, found: Sequence[Records], run: Run) -> tuple[StageNodes, ...] | None:
+    """Rewrites put the rows and columns that they add last, so these drop off the ends."""
+    if not found:
+        warnings.warn("the run ended before every node was solved", InputWarning, stacklevel=2)
+        return None
+    names, stages = problem.names, []
+    for t, (level, records) in enumerate(zip(problem.tree().levels, found, strict=True)):
+        columns = [names.columns[column] for column in problem.columns_of(t)]
+        rows = [names.rows[row] for row in problem.rows_of(t)]
+        decisions = dict(zip(columns, records.values.T + 0.0, strict=False))
+        duals = dict(zip(rows, run.sign * records.duals.T + 0.0, strict=False))
+        stages.append(
+            StageNodes(names.stages[t], level.parents, level.probabilities, decisions, duals)
+        )
+    return tuple(stages)
