@@ -1,6 +1,5 @@
 """The public results: their records, with what needs a report, pandas or a policy."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 from pardecomp.api.policy import Policy
@@ -10,11 +9,10 @@ from pardecomp.results import records
 from pardecomp.results.tables import tables_of
 
 
-@dataclass(frozen=True)
 class Result(records.Result):
     """The best decision found, and bounds on the optimum. An unknown bound is infinite."""
 
-    policy: Policy | None = field(default=None, repr=False)
+    policy: Policy | None
 
     def _repr_html_(self) -> str:
         return fragment(self)
@@ -34,21 +32,18 @@ class Result(records.Result):
         return pandas.DataFrame(list(rows), columns=header)
 
 
-@dataclass(frozen=True)
 class Estimate(records.Estimate, Result):
     """What `estimate` returns."""
 
 
-@dataclass(frozen=True)
 class Evaluation(records.Evaluation, Result):
     """What `evaluate` returns."""
 
 
-@dataclass(frozen=True)
 class Analysis(records.Analysis, Result):
     """What `analyze` returns."""
 
 
 def public(record: records.Result, policy: Policy | None) -> Result:
     kinds = {kind.__bases__[0]: kind for kind in (Result, Estimate, Evaluation, Analysis)}
-    return kinds[type(record)](**vars(record), policy=policy)
+    return kinds[type(record)](**vars(record) | {"policy": policy})

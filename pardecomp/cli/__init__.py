@@ -1,5 +1,6 @@
 """The `pardecomp` command."""
 
+import gc
 import os
 import sys
 from typing import NoReturn
@@ -9,6 +10,9 @@ def main() -> NoReturn:
     # BLAS starts a thread per core when numpy loads, and a solve would use none of them.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.disable()  # what the imports make lives to the end, so the collector need never see it
     from pardecomp.cli.program import run
 
+    gc.freeze()
+    gc.enable()
     sys.exit(run(sys.argv[1:]))

@@ -114,6 +114,7 @@ class Result:
     nodes: tuple[StageNodes, ...] | None = field(repr=False)
     cause: str | None = None  # where an infeasible problem fails, or which LP could not be solved
     stages: tuple[StageSummary, ...] | None = field(default=None, repr=False)
+    policy: Any = field(default=None, repr=False)  # the API puts a `Policy` here
     costs: Costs | None = field(default=None, repr=False)
     is_sample: bool = False  # the bounds are on a sampled problem, and not on the true one
     name: str = ""  # of the problem
