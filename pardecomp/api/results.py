@@ -1,5 +1,6 @@
 """The public results: their records, with what needs a report, pandas or a policy."""
 
+from dataclasses import replace
 from typing import Any
 
 from pardecomp.api.policy import Policy
@@ -46,4 +47,4 @@ class Analysis(records.Analysis, Result):
 
 def public(record: records.Result, policy: Policy | None) -> Result:
     kinds = {kind.__bases__[0]: kind for kind in (Result, Estimate, Evaluation, Analysis)}
-    return kinds[type(record)](**vars(record) | {"policy": policy})
+    return kinds[type(record)](**vars(replace(record, policy=policy)))
