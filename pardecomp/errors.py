@@ -21,6 +21,10 @@ class LpError(SolverError):
     place = 0
 
 
+class CutShortError(Exception):
+    """Work was abandoned, because time ran out or the run was interrupted."""
+
+
 class InputWarning(UserWarning):
     """Input that is usable as written, but may not be what its author meant."""
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pardecomp.analysis.evaluation import MOST_LISTED, listed
 from pardecomp.analysis.simulation import simulated, summary
-from pardecomp.errors import InputWarning, LpError
+from pardecomp.errors import CutShortError, InputWarning, LpError
 from pardecomp.methods.costs import WeightedCosts, first_cost, recourse_costs
 from pardecomp.methods.method import Ending, Integers
 from pardecomp.methods.run import Run
@@ -19,7 +19,6 @@ from pardecomp.model.problem import Problem
 from pardecomp.model.stage import Stage
 from pardecomp.model.uncertainty.sampling import FOR_REPORTS, Sample
 from pardecomp.model.uncertainty.tree import Tree
-from pardecomp.parallel.team import CutShortError
 from pardecomp.results.records import StageSummary, Status
 from pardecomp.solving.driver import Finding, Task
 
@@ -40,6 +39,7 @@ def _details(problem: Problem, ending: Ending, run: Run) -> dict[str, Any]:
     if isinstance(ending, Trained) and not isinstance(problem.uncertainty, Tree):
         trained = replace(problem, uncertainty=problem.uncertainty.sampled(ending.knowledge.sample))
         return simulated(ending.knowledge, trained, _PATHS, run)[2]
+    problem = run.units.restate(problem)
     if ending.records:
         return _of_nodes(problem, ending, run)
     if problem.stages != 2 or Integers.of(problem) == Integers.ANYWHERE:
@@ -65,7 +65,11 @@ def _of_nodes(problem: Problem, ending: Ending, run: Run) -> dict[str, Any]:
         )
         names = [problem.names.columns[column] for column in stage.columns]
         stages.append(
-            StageSummary(problem.names.stages[t], summary(names, values, level.probabilities), {})
+            StageSummary(
+                problem.names.stages[t],
+                summary(names, run.units.values(problem, t, values), level.probabilities),
+                {},
+            )
         )
     costs = listed(problem, WeightedCosts(level.probabilities, totals), run, is_sample=False)
     return {"costs": costs, "stages": tuple(stages)}

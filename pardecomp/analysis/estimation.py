@@ -17,7 +17,7 @@ def estimate(problem: Problem, run: Run) -> Finding:
     require_ability(problem, REPLICATION, "estimate")
     if not options.cvar_weight:
         options.refuse(["cvar_level"], "an estimate without --cvar-weight")
-    risky = with_cvar(problem, options.cvar_weight, options.cvar_level)
+    risky = with_cvar(run.units.restate(problem), options.cvar_weight, options.cvar_level)
     replication = Replication(risky, run, grows=options.gap is not None)
     status, bounds = replication.solve(), replication.bounds
     limits = [

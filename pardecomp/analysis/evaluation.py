@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pardecomp.errors import InputError, suggestion
+from pardecomp.errors import CutShortError, InputError, suggestion
 from pardecomp.methods.costs import WeightedCosts, first_cost, recourse_costs
 from pardecomp.methods.method import Ending
 from pardecomp.methods.run import Run
@@ -15,26 +15,27 @@ from pardecomp.methods.sampling import SAMPLING
 from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.fixing import with_first_stage
+from pardecomp.model.rewrites.units import Units
 from pardecomp.model.uncertainty.sampling import FOR_EVALUATION, Sample
 from pardecomp.model.uncertainty.statistics import Statistic
-from pardecomp.parallel.team import CutShortError
 from pardecomp.results.records import Costs, Evaluation, Status
 from pardecomp.solving.choice import require_ability
 from pardecomp.solving.driver import Finding
+from pardecomp.solving.verification import first_breach
 
 MOST_LISTED = 2_000_000
 """The most scenarios that are evaluated one by one, unless a sample is asked for."""
 
 _DEFAULT_SAMPLE, _BATCHES = 20_000, 20
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_TOLERANCE = 1e-6  # relative, on the first stage's bounds and rows
+_WHOLE = 1e-6  # an integer this near a whole number is that number
 
 
 def evaluate(decision: Mapping[str, float], problem: Problem, run: Run) -> Finding:
     run.options.refuse(["in_sample"], "a decision; it is for --policy")
     if problem.stages > 2:
         raise InputError("a decision is evaluated over two stages; for more, use --policy")
-    x = decision_vector(problem, decision)
+    x, problem = decision_vector(problem, decision, run.units), run.units.restate(problem)
     require_ability(with_first_stage(problem, x), SAMPLING, "evaluate")
     samples = _samples(problem, run)
     if samples[0]:
@@ -61,13 +62,13 @@ def evaluate(decision: Mapping[str, float], problem: Problem, run: Run) -> Findi
         run.prove(run.upper)
     status = Status.CONVERGED if samples[0] else Status.OPTIMAL
     return Finding(
-        "evaluate", Ending(status), Evaluation, extras | {"mean": run.sign * run.objective}
+        "evaluate", Ending(status), Evaluation, extras | {"mean": run.to_user * run.objective}
     )
 
 
-def decision_vector(problem: Problem, decision: Mapping[str, float]) -> Floats:
+def decision_vector(problem: Problem, decision: Mapping[str, float], units: Units) -> Floats:
     """Every first-stage column needs a value, and together they must meet the first stage."""
-    columns, rows = problem.columns_of(0), problem.rows_of(0)
+    columns = problem.columns_of(0)
     names = [problem.names.columns[column] for column in columns]
     known = set(names)
     for name, value in decision.items():
@@ -77,25 +78,19 @@ def decision_vector(problem: Problem, decision: Mapping[str, float]) -> Floats:
             raise InputError(f"the decision's {name!r} must be a finite number, not {value!r}")
     if missing := [name for name in names if name not in decision]:
         raise InputError(f"the decision has no value for {missing[0]!r} ({len(missing)} missing)")
-    x, first = (
+    x, is_integer = (
         np.array([decision[name] for name in names], float),
-        problem.core.select(rows, columns),
+        problem.core.integer[columns],
     )
-    labels = names + [problem.names.rows[row] for row in rows]
-    levels = np.concatenate([x, first.matrix @ x])
-    lower, upper = np.append(first.lower, first.row_lower), np.append(first.upper, first.row_upper)
-    for worst in np.flatnonzero(
-        np.abs(levels - levels.clip(lower, upper)) > _TOLERANCE * (1 + np.abs(levels))
-    ):
-        raise InputError(
-            f"the decision puts {labels[worst]!r} at {levels[worst]:.10g}, "
-            f"outside [{lower[worst]:.10g}, {upper[worst]:.10g}]"
-        )
-    for fractional in np.flatnonzero(first.integer & (np.abs(x - x.round()) > _TOLERANCE)):
+    for fractional in np.flatnonzero(is_integer & (np.abs(x - x.round()) > _WHOLE)):
         raise InputError(
             f"the decision's {names[fractional]!r} must be a whole number; see --relax"
         )
-    return x
+    x = np.where(is_integer, x.round(), x)
+    if breach := first_breach(problem, x, units):
+        raise InputError(f"the decision {breach}")
+    within: Floats = x.clip(problem.core.lower[columns], problem.core.upper[columns])
+    return within / units.columns[columns]
 
 
 def _samples(problem: Problem, run: Run) -> list[Sample | None]:
@@ -116,7 +111,7 @@ def listed(problem: Problem, costs: WeightedCosts, run: Run, *, is_sample: bool)
     labels, count = problem.names.scenarios, len(costs.costs)
     is_named = len(labels) == count and not (is_sample or problem.sample)
     scenarios = labels if is_named else range(1, count + 1)
-    return Costs(scenarios, costs.probabilities, run.sign * costs.costs + 0.0, is_sample)
+    return Costs(scenarios, costs.probabilities, run.to_user * costs.costs + 0.0, is_sample)
 
 
 def distribution(pooled: WeightedCosts, run: Run) -> dict[str, Any]:
@@ -132,12 +127,12 @@ def distribution(pooled: WeightedCosts, run: Run) -> dict[str, Any]:
     level, mean = run.options.cvar_level, float(weights @ costs)
     tail = np.diff(np.maximum(np.cumsum(weights), level), prepend=level)
     ascending = slice(None, None, int(run.sign))
-    values, cumulative = run.sign * costs[ascending], np.cumsum(weights[ascending])
+    values, cumulative = run.to_user * costs[ascending], np.cumsum(weights[ascending])
     return extras | {
-        "deviation": math.sqrt(weights @ (costs - mean) ** 2),
+        "deviation": run.units.objective * math.sqrt(weights @ (costs - mean) ** 2),
         "quantiles": {
             str(q): float(values[np.searchsorted(cumulative, q - 1e-12)]) for q in QUANTILES
         },
-        "cvar": run.sign * float(tail @ costs / tail.sum()),
+        "cvar": run.to_user * float(tail @ costs / tail.sum()),
         "cvar_level": level,
     }

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pardecomp.errors import InputError
+from pardecomp.errors import CutShortError, InputError
 from pardecomp.lp.solver import Solver, Verdict
 from pardecomp.methods.costs import first_cost, recourse_costs
 from pardecomp.methods.run import Run
@@ -14,7 +14,6 @@ from pardecomp.model.extensive import ExtensiveForm
 from pardecomp.model.problem import Problem
 from pardecomp.model.uncertainty.factors import Discrete
 from pardecomp.model.uncertainty.independent import Independent
-from pardecomp.parallel.team import CutShortError
 
 _MOST_PAIRS = 5000
 

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from pardecomp.analysis.evaluation import QUANTILES, distribution, listed
+from pardecomp.errors import CutShortError
 from pardecomp.methods.costs import WeightedCosts
 from pardecomp.methods.method import Ending
 from pardecomp.methods.run import Run
 from pardecomp.methods.sddp import SDDP
 from pardecomp.methods.sddp.horizon import periods_of
 from pardecomp.methods.sddp.passes import Knowledge, Passes
+from pardecomp.methods.sddp.units import in_units, named_units
 from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.lags import original_name
 from pardecomp.model.uncertainty.sampling import FOR_EVALUATION, Sample
 from pardecomp.model.uncertainty.statistics import Statistic
-from pardecomp.parallel.team import CutShortError
 from pardecomp.results.records import Evaluation, StageSummary, Status
 from pardecomp.solving.choice import require_ability
 from pardecomp.solving.driver import Finding
@@ -43,20 +44,24 @@ def simulate(knowledge: Knowledge, problem: Problem, run: Run) -> Finding:
     mean = Statistic.of(costs.costs)
     run.estimate(mean.low, mean.high, mean.mean, decision)
     return Finding(
-        "evaluate", Ending(Status.CONVERGED), Evaluation, extras | {"mean": run.sign * mean.mean}
+        "evaluate", Ending(Status.CONVERGED), Evaluation, extras | {"mean": run.to_user * mean.mean}
     )
 
 
 def simulated(
     knowledge: Knowledge, problem: Problem, paths: int, run: Run
 ) -> tuple[WeightedCosts, Floats, dict[str, Any]]:
-    """Each path's cost, the first decision, and a result's `costs` and `stages`."""
+    """Each path's cost, the first decision, and a result's `costs` and `stages`.
+
+    The policy and the problem come in the user's units.
+    """
+    problem, by_name = run.units.restate(problem), named_units(problem, run.units)
     periods, recorded = (
         periods_of(problem),
         min(paths, _MOST_RECORDED // (2 * problem.core.columns) + 1),
     )
     passes, sample = (
-        Passes(periods, knowledge, run),
+        Passes(periods, in_units(knowledge, periods, by_name, run.units.objective), run),
         Sample(paths, run.options.seed, replication=FOR_EVALUATION),
     )
     walked = passes.walk(recorded, sample, records=True)
@@ -70,9 +75,11 @@ def simulated(
     costs = WeightedCosts(np.full(paths, 1 / paths), found + problem.core.constant)
     stages = []
     for period, values, slopes in zip(periods, walked.values, walked.slopes, strict=True):
+        values = values * [by_name[original_name(name)] for name in period.column_names]
+        slopes = slopes / [by_name[name] for name in period.input_names]
         decisions = summary(period.column_names, values, costs.probabilities[:recorded])
         decisions = {name: own for name, own in decisions.items() if original_name(name) == name}
-        prices = summary(period.input_names, run.sign * slopes, costs.probabilities[:recorded])
+        prices = summary(period.input_names, run.to_user * slopes, costs.probabilities[:recorded])
         stages.append(StageSummary(period.name, decisions, prices))
     extras = {"costs": listed(problem, costs, run, is_sample=True), "stages": tuple(stages)}
     return costs, walked.values[0][0], extras

@@ -7,6 +7,7 @@ import numpy as np
 
 from pardecomp.analysis.evaluation import MOST_LISTED
 from pardecomp.analysis.pairs import pair_values, require_pairs
+from pardecomp.errors import CutShortError
 from pardecomp.lp.solver import Solver, Verdict
 from pardecomp.methods.costs import scenario_costs
 from pardecomp.methods.method import Ending
@@ -21,7 +22,6 @@ from pardecomp.model.rewrites.fixing import with_first_stage
 from pardecomp.model.rewrites.foresight import whole_scenarios
 from pardecomp.model.uncertainty.sampling import Sample
 from pardecomp.model.uncertainty.statistics import CONFIDENCE, Statistic
-from pardecomp.parallel.team import CutShortError
 from pardecomp.results.records import Analysis, Interval, Status
 from pardecomp.solving.arrangement import solve_by
 from pardecomp.solving.choice import choose_method, require_ability
@@ -33,6 +33,7 @@ _TIGHT_GAP = 1e-9  # EVPI and VSS are differences, and can be far smaller than t
 
 def analyze(problem: Problem, run: Run) -> Finding:
     require_ability(problem, NESTED, "analyze")
+    problem = run.units.restate(problem)
     is_exact = run.options.samples is None and problem.scenarios <= MOST_LISTED
     if is_exact:
         run.options.refuse(["sampler", "replications"], "an exact analysis; add --samples N")
@@ -71,20 +72,27 @@ def _values(problem: Problem, run: Run, replication: Replication | None) -> dict
     if eev.mean == math.inf:
         run.listener.note("The mean-value decision is infeasible in some scenario: EEV is infinite")
 
-    sp, sign = run.objective, run.sign
+    sp, sign, unit = run.objective, run.to_user, run.units.objective
     values = {"ev": sign * ev, "eev": sign * eev.mean, "ws": sign * ws.mean, "sp": sign * sp}
-    values |= {"evpi": max(sp - ws.mean, 0.0), "vss": float(np.maximum(eev.mean - sp, 0.0))}
+    values |= {
+        "evpi": unit * max(sp - ws.mean, 0.0),
+        "vss": unit * float(np.maximum(eev.mean - sp, 0.0)),
+    }
     if run.options.pairs:
         values |= {name: sign * value for name, value in pair_values(problem, run).items()}
     extras: dict[str, Any] = {name: None if math.isnan(v) else v for name, v in values.items()}
     if replication:
-        both = 2 * CONFIDENCE - 1  # Bonferroni's bound, for a difference of two intervals
+
+        def gain(low: float, high: float) -> Interval:
+            """With Bonferroni's bound, for a difference of two intervals."""
+            return Interval(unit * max(low, 0.0), unit * max(high, 0.0), 2 * CONFIDENCE - 1)
+
         intervals = {
             "eev": run.user_interval(eev.low, eev.high, CONFIDENCE),
             "ws": run.user_interval(ws.low, ws.high, CONFIDENCE),
             "sp": run.user_interval(run.lower, run.upper, CONFIDENCE),
-            "evpi": Interval(max(run.lower - ws.high, 0.0), max(run.upper - ws.low, 0.0), both),
-            "vss": Interval(max(eev.low - run.upper, 0.0), max(eev.high - run.lower, 0.0), both),
+            "evpi": gain(run.lower - ws.high, run.upper - ws.low),
+            "vss": gain(eev.low - run.upper, eev.high - run.lower),
         }
         extras["intervals"] = {k: v for k, v in intervals.items() if math.isfinite(values[k])}
     return extras

@@ -120,7 +120,7 @@ def _watched(
     task: Task, callback: Callback, interrupts: Interrupts, problem: Problem, run: Run
 ) -> Finding:
     def tell(record: Iteration) -> None:
-        trial = None if run.trial is None else named(problem, run.trial)
+        trial = None if run.trial is None else named(problem, run.trial, run)
         if callback(replace(record, decision=trial)):
             interrupts.request()
 

@@ -12,15 +12,19 @@ import numpy as np
 
 from pardecomp.errors import InputError, suggestion
 from pardecomp.formats.archive import Archive, read_archive, write_archive
+from pardecomp.methods.sddp.future import Model
 from pardecomp.methods.sddp.horizon import Period, periods_of
 from pardecomp.methods.sddp.nodes import INFEASIBLE, SOLVED, NodeLp
 from pardecomp.methods.sddp.passes import Knowledge
 from pardecomp.methods.sddp.storage import pack, unpack
+from pardecomp.methods.sddp.units import in_units, named_units
 from pardecomp.model.arrays import Floats
 from pardecomp.model.entries import Entries, Kind
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.lags import original_name
 from pardecomp.model.rewrites.sense import as_minimization
+from pardecomp.model.rewrites.units import Units
+from pardecomp.model.sizes import natural_units
 from pardecomp.model.uncertainty.lattice import as_lattice
 from pardecomp.model.uncertainty.tree import Tree
 from pardecomp.modelling.randomness import address_of, numbers
@@ -61,13 +65,15 @@ class Policy:
         inputs = numbers(
             [state[n] for n in period.input_names], "the state", len(period.input_names)
         )
-        lp = NodeLp(period, markov, self._knowledge.futures[t][markov].model, "highs")
+        units = self._named_units
+        inputs /= [units[name] for name in period.input_names]
+        lp = NodeLp(period, markov, self._models[t][markov], "highs")
         solved = lp.solve(inputs[None, :], self._noise(t, outcome), Tally(), record=True)
         if solved.verdicts[0] != SOLVED:
             verdict = "infeasible" if solved.verdicts[0] == INFEASIBLE else "unbounded"
             raise InputError(f"stage {period.name!r} is {verdict} at this state and outcome")
         pairs = zip(period.column_names, (solved.values[0] + 0.0).tolist(), strict=True)
-        return {name: value for name, value in pairs if original_name(name) == name}
+        return {name: value * units[name] for name, value in pairs if original_name(name) == name}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         header, arrays = pack(self._knowledge)
@@ -85,8 +91,22 @@ class Policy:
         return policy
 
     @cached_property
+    def _units(self) -> Units:
+        return natural_units(self._problem)
+
+    @cached_property
+    def _named_units(self) -> dict[str, float]:
+        return named_units(self._problem, self._units)
+
+    @cached_property
     def _periods(self) -> list[Period]:
-        return periods_of(as_minimization(in_sample(self._problem, self._knowledge)))
+        problem = in_sample(self._problem, self._knowledge)
+        return periods_of(self._units.restate(as_minimization(problem)))
+
+    @cached_property
+    def _models(self) -> list[list[Model]]:
+        units = self._named_units, self._units.objective
+        return in_units(self._knowledge, self._periods, *units).models
 
     def _noise(self, t: int, outcome: int | Mapping[str, float]) -> Floats:
         noise, problem = self._periods[t].noise, self._problem
@@ -101,6 +121,7 @@ class Policy:
         if set(given) != set(entries.addresses()):
             raise InputError(f"name all {len(entries)} random entries of this stage, and no others")
         values = numbers([given[at] for at in entries.addresses()], "the outcome", len(entries))
+        values *= self._units.factors(entries)
         return np.where(entries.are(Kind.COST) & problem.maximize, -values, values)[None, :]
 
 

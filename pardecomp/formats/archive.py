@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from pardecomp.errors import InputError
 from pardecomp.formats.files import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = {"policy": 1, "checkpoint": 2}
 _HEADER = "header.json"
 
 
@@ -27,7 +27,7 @@ class Archive(NamedTuple):
 
 def write_archive(path: Path, kind: str, archive: Archive) -> None:
     """The old file stays whole until the new one is on the disk."""
-    header = {"kind": kind, "format_version": FORMAT_VERSION, **archive.header}
+    header = {"kind": kind, "format_version": FORMAT_VERSIONS[kind], **archive.header}
     with replacing(path) as draft, draft.open("wb") as file:
         with zipfile.ZipFile(file, "w") as zipped:
             zipped.writestr(_HEADER, json.dumps(header, indent=1))
@@ -46,7 +46,7 @@ def read_archive(path: Path, kind: str) -> Archive:
             header, arrays = json.loads(zipped.read(_HEADER)), {}
             if header["kind"] != kind:
                 raise InputError(f"{path}: this is a {header['kind']}, and not a {kind}")
-            if header["format_version"] > FORMAT_VERSION:
+            if header["format_version"] > FORMAT_VERSIONS[kind]:
                 raise InputError(f"{path}: this {kind} is from a later version of pardecomp")
             for name in set(zipped.namelist()) - {_HEADER}:
                 with zipped.open(name) as member:

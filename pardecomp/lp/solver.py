@@ -1,6 +1,7 @@
 """A HiGHS model that speaks numpy, checks every return value, and retries what fails."""
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,8 +12,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from pardecomp.errors import InputError, LpError, SolverError
+from pardecomp.errors import CutShortError, InputError, LpError, SolverError
 from pardecomp.lp.basis import AT_LOWER, AT_UPPER, BASIC
+from pardecomp.lp.stopping import should_stop
 from pardecomp.model.arrays import Bools, Bytes, Floats, Ints
 from pardecomp.model.matrix import Matrix
 from pardecomp.model.program import LinearProgram
@@ -38,6 +40,8 @@ QUICK_MIP: dict[str, Setting] = {
 }
 """For a MIP that is one of many, where these heuristics cost more than they save."""
 
+_WORTH_WATCHING = 5000  # non-zeros
+_GRACE_SECONDS = 0.5  # so that a short solve, as for a last bound, always ends
 _PIVOTS_PER_VARIABLE = 20
 _DOUBTFUL = (_Model.kUnboundedOrInfeasible, _Model.kUnknown)
 _PRIMAL: dict[str, Setting] = {"presolve": "off", "simplex_strategy": 4}
@@ -75,14 +79,35 @@ class Solution:
     duals: Floats  # the objective's rate of change with each right-hand side
 
 
+class _Watch:
+    """Answers HiGHS's questions whether to go on."""
+
+    def __init__(self, highs: Any) -> None:
+        self.begin(None)
+        for name in ("cbSimplexInterrupt", "cbIpmInterrupt", "cbMipInterrupt"):
+            getattr(highs, name).subscribe(self._poll)
+
+    def begin(self, condition: Callable[[], bool] | None) -> None:
+        self._condition, self._due = condition, time.perf_counter() + _GRACE_SECONDS
+        self.has_cut_short = False
+
+    def _poll(self, event: Any) -> None:
+        if not self._condition and time.perf_counter() > self._due:
+            self.has_cut_short |= should_stop()
+        event.interrupt(self._condition() if self._condition else self.has_cut_short)
+
+
 class Solver:
     """Minimises one program, which may be changed between solves. It is not thread-safe."""
 
     def __init__(self, program: LinearProgram, **settings: Setting) -> None:
         self.retries = 0
         self.pivots = 0
+        self._condition: Callable[[], bool] | None = None
+        self._watch: _Watch | None = None
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self.set(output_flag=False, threads=1, small_matrix_value=SMALLEST_COEFFICIENT)
+        self.set(infinite_cost=math.inf)
         self.set(**{"presolve": "off", **settings})
         self.load(program)
 
@@ -181,8 +206,10 @@ class Solver:
                 break
             self.retries += 1
             self._highs.clearSolver()
-            with self._temporarily(settings):
+            with self.temporarily(settings):
                 verdict = self._run()
+        if verdict == Verdict.STOPPED and self._watch and self._watch.has_cut_short:
+            raise CutShortError
         if verdict is None:
             status = self._highs.modelStatusToString(self._highs.getModelStatus())
             raise LpError(
@@ -221,14 +248,12 @@ class Solver:
         if seconds < math.inf:
             self.set(time_limit=self._highs.getRunTime() + max(seconds, 0.0))
 
-    def stop_when(self, should_stop: Callable[[], bool]) -> None:
-        """Ask this function at every iteration whether to stop."""
+    def stop_when(self, condition: Callable[[], bool]) -> None:
+        """Ask this function at every iteration whether to end as `STOPPED`.
 
-        def poll(event: Any) -> None:
-            event.interrupt(should_stop())
-
-        for name in ("cbSimplexInterrupt", "cbIpmInterrupt", "cbMipInterrupt"):
-            getattr(self._highs, name).subscribe(poll)
+        Without one, a long solve raises `CutShortError` once its thread should stop.
+        """
+        self._condition = condition
 
     def write(self, path: Path, rows: list[str], columns: list[str], *, maximize: bool) -> None:
         for index, name in enumerate(rows):
@@ -242,6 +267,9 @@ class Solver:
 
     def _run(self) -> Verdict | None:
         highs = self._highs
+        if self._condition or self._integer or highs.getNumNz() > _WORTH_WATCHING:
+            self._watch = self._watch or _Watch(highs)
+            self._watch.begin(self._condition)
         if not self._integer:  # a cap turns cycling into a retry
             size = highs.getNumRow() + highs.getNumCol()
             self.set(simplex_iteration_limit=min(_PIVOTS_PER_VARIABLE * size + 1000, 2**31 - 1))
@@ -284,13 +312,13 @@ class Solver:
             return verdict
         if self._integer:
             return None if status == _Model.kUnknown else Verdict.UNBOUNDED
-        with self._temporarily(_PRIMAL):
+        with self.temporarily(_PRIMAL):
             highs.run()
         verdict = _VERDICTS.get(highs.getModelStatus())
         return None if verdict == Verdict.INFEASIBLE else verdict
 
     @contextmanager
-    def _temporarily(self, settings: dict[str, Setting]) -> Iterator[None]:
+    def temporarily(self, settings: dict[str, Setting]) -> Iterator[None]:
         before = {name: self._highs.getOptionValue(name)[1] for name in settings}
         self.set(**settings)
         try:

@@ -10,7 +10,7 @@ from pardecomp.model.matrix import Matrix
 
 _PATIENCE = 3  # solves that a cut may stay slack before it is parked
 _VIOLATION = 1e-11  # relative
-_LARGEST_COEFFICIENT = 1e9
+_LARGEST_COEFFICIENT = 1e6
 _NOISE = 1e-13  # a slope this small beside its cut's largest is a rounding error
 
 
@@ -144,6 +144,13 @@ class CutPool:
     def _room_for(self, count: int) -> Cuts:
         slopes = np.zeros((count, self.supports.shape[1]))
         return Cuts(np.zeros(count, np.int64), np.zeros(count), slopes, np.zeros(count, bool))
+
+
+def row_scales(slopes: Floats) -> Floats:
+    """The powers of two that make these cuts, whose slopes run along the last axis, fit an LP."""
+    steepness = np.abs(slopes).max(axis=-1, initial=0.0) / _LARGEST_COEFFICIENT
+    scales: Floats = np.exp2(-np.frexp(steepness)[1].clip(min=0))
+    return scales
 
 
 def representable(rows: Matrix, rhs: Floats, lower: Floats, upper: Floats) -> tuple[Matrix, Floats]:

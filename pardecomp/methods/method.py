@@ -55,6 +55,7 @@ class Method:
     most_stages: float = math.inf
     merges_later_stages: bool = False  # into the second
     has_dual_master: bool = False  # in which each cut is a column
+    rehearses_penalties: bool = False  # its cuts for a relaxation hold for the problem too
     has_own_risk: bool = False  # so CVaR is not written into the problem
     draws_samples: bool = False  # even without --samples
     draws_for_each_cut: bool = False  # always, so --samples never replaces the distribution

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from pardecomp.model.arrays import Arrays, Floats
+from pardecomp.model.rewrites.units import Units
 from pardecomp.options import Options
 from pardecomp.parallel.team import Team
 from pardecomp.recourse.batch import Tally
@@ -16,6 +17,7 @@ LP_ACCURACY = 1e-9
 """The relative gap that the LPs' own tolerances leave. No smaller one can be proved."""
 
 EXACT_GAP, STATISTICAL_GAP = 1e-6, 1e-2
+_FINEST_SCALE = 1e-3  # of a typical cost; differences that are far below it are rounding errors
 
 
 class Listener:
@@ -29,7 +31,7 @@ class Listener:
 
 
 class Run:
-    """Methods minimise. `sign` is -1 if the user's problem maximises, and 1 otherwise."""
+    """Methods minimise, in `units`. `sign` is -1 if the user's problem maximises, and else 1."""
 
     def __init__(
         self,
@@ -37,11 +39,12 @@ class Run:
         team: Team,
         listener: Listener,
         is_interrupted: Callable[[], bool],
+        units: Units,
         sign: float = 1.0,
     ) -> None:
         self.options, self.team, self.listener = options, team, listener
         self.is_interrupted = is_interrupted
-        self.sign = sign
+        self.units, self.sign = units, sign
         self.target = EXACT_GAP if options.gap is None else options.gap
         self.is_statistical = False  # the bounds are the ends of a confidence interval
         self._estimate = math.inf
@@ -66,6 +69,7 @@ class Run:
             self.team,
             Listener(),
             self.is_interrupted,
+            self.units,
         )
         run.tally, run.deadline = self.tally, self.deadline
         return run
@@ -102,8 +106,17 @@ class Run:
 
     @property
     def scale(self) -> float:
-        """What gaps are relative to."""
-        return max(1.0, abs(self.objective)) if math.isfinite(self.objective) else 1.0
+        return self.scale_at(self.objective)
+
+    def scale_at(self, cost: float) -> float:
+        """What gaps are relative to. Near zero it is 1, in the user's unit or a finer one."""
+        floor = min(1.0, max(_FINEST_SCALE, 1 / self.units.objective))
+        return max(floor, abs(cost)) if math.isfinite(cost) else floor
+
+    @property
+    def to_user(self) -> float:
+        """The factor that turns a cost into a value of the user's objective."""
+        return self.sign * self.units.objective
 
     @property
     def tolerance(self) -> float:
@@ -116,7 +129,9 @@ class Run:
 
     @property
     def gap(self) -> float:
-        return max(0.0, self.upper - self.lower) / self.scale
+        """As the user counts it."""
+        size = abs(self.objective) if math.isfinite(self.objective) else 0.0
+        return max(0.0, self.upper - self.lower) / max(1 / self.units.objective, size)
 
     @property
     def seconds_left(self) -> float:
@@ -124,10 +139,12 @@ class Run:
 
     def user_bounds(self) -> tuple[float, float]:
         lower = min(self.lower, self.upper)  # they may cross by a rounding error
-        return (lower, self.upper) if self.sign > 0 else (0.0 - self.upper, 0.0 - lower)
+        interval = self.user_interval(lower, self.upper, 1.0)
+        return interval.low, interval.high
 
     def user_interval(self, low: float, high: float, confidence: float) -> Interval:
-        return Interval(*((low, high) if self.sign > 0 else (0.0 - high, 0.0 - low)), confidence)
+        ends = (low, high) if self.sign > 0 else (high, low)
+        return Interval(self.to_user * ends[0] + 0.0, self.to_user * ends[1] + 0.0, confidence)
 
     def end_iteration(self, cuts: int) -> None:
         seconds = time.perf_counter() - self.start
@@ -152,7 +169,7 @@ class Run:
 
 class _Inner(Run):
     def __init__(self, outer: Run, relay: Callable[[Run], None], options: Options) -> None:
-        super().__init__(options, outer.team, Listener(), outer.is_interrupted)
+        super().__init__(options, outer.team, Listener(), outer.is_interrupted, outer.units)
         self.tally, self.deadline = outer.tally, outer.deadline
         self._outer, self._relay = outer, relay
 

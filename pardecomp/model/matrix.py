@@ -76,6 +76,12 @@ class Matrix:
         changes = replace(self, rows=rows, columns=columns, values=values)
         return Matrix.assemble(self.shape, [(0, 0, self.without(rows, columns)), (0, 0, changes)])
 
+    def row_sizes(self) -> Floats:
+        """The size of each row's largest coefficient."""
+        sizes = np.zeros(self.shape[0])
+        np.maximum.at(sizes, self.rows, np.abs(self.values))
+        return sizes
+
     def row_order(self) -> tuple[Ints, Ints]:
         """Where each row starts, and the order that sorts the stored values by row."""
         starts = np.zeros(self.shape[0] + 1, np.int64)

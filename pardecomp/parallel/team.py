@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pardecomp.errors import CutShortError
 from pardecomp.model.arrays import Floats
 from pardecomp.parallel import balance
 from pardecomp.parallel.worker import Order, Report, Worker, Workload
@@ -18,10 +19,6 @@ from pardecomp.parallel.worker import Order, Report, Worker, Workload
 _Outcome = TypeVar("_Outcome")
 _SLICES = 240
 _SMOOTHING = 0.3  # the weight of a shard's latest time in its expected one
-
-
-class CutShortError(Exception):
-    """A round was abandoned, because time ran out or the run was interrupted."""
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,18 @@
 """One process's share of the work: the states of its shards, and the threads that serve them."""
 
 import math
+import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from pardecomp.errors import InputError, SolverError
+from pardecomp.errors import CutShortError, InputError, SolverError
+from pardecomp.lp.stopping import stopping_when
+
+_POLL_SECONDS = 0.1
 
 
 class Workload(Protocol):
@@ -63,8 +67,15 @@ class Worker:
         report = Report()
         deadline = time.perf_counter() + order.seconds_left
 
+        has_stopped = threading.Event()
+
         def is_late() -> bool:
-            return time.perf_counter() > deadline
+            return has_stopped.is_set() or time.perf_counter() > deadline
+
+        def must_stop() -> bool:
+            if is_late() or should_stop():
+                has_stopped.set()
+            return has_stopped.is_set()
 
         queue = iter(list(order.messages.items()))
         helpers = []
@@ -74,9 +85,13 @@ class Worker:
                 self._helpers.submit(self._serve, queue, report, is_late) for _ in range(wanted)
             ]
         try:
-            self._serve(queue, report, lambda: is_late() or should_stop())
+            self._serve(queue, report, must_stop)
+            while helpers and wait(helpers, _POLL_SECONDS).not_done:
+                must_stop()
+        except BaseException:
+            has_stopped.set()
+            raise
         finally:
-            _drain(queue)
             for helper in helpers:
                 helper.result()
         report.released = {s: self._states.pop(s) for s in order.release if s in self._states}
@@ -97,10 +112,14 @@ class Worker:
             assert self._workload
             start = time.perf_counter()
             try:
-                if shard not in self._states:
-                    self._states[shard] = self._workload.create(shard)
-                report.replies[shard] = self._workload.answer(shard, self._states[shard], message)
+                with stopping_when(should_stop):
+                    if shard not in self._states:
+                        self._states[shard] = self._workload.create(shard)
+                    reply = self._workload.answer(shard, self._states[shard], message)
+                report.replies[shard] = reply
                 report.seconds[shard] = time.perf_counter() - start
+            except CutShortError:
+                return
             except Exception as error:
                 report.error = portable(error)
                 _drain(queue)

@@ -18,7 +18,6 @@ from pardecomp.recourse.scaling import equilibrate
 POOL_SLOTS = 100
 _PRIMAL_TOLERANCE = 1e-8  # in the user's units, and in the scaled ones if that is tighter
 _DUAL_TOLERANCE = 1e-8  # for costs of size 1 and up; smaller costs get less
-_ROUNDING = 1e-13
 
 
 def has_fixed_dual_space(stage: Stage) -> bool:
@@ -81,7 +80,7 @@ class LoadedEngine:
     def _lp(self, constraints: Constraints) -> Lp:
         program, scale = self._program, self._scale
         largest_cost = float(np.abs(program.cost).max(initial=0.0)) or 1.0
-        dual_tolerance = _DUAL_TOLERANCE * min(1.0, largest_cost) + _ROUNDING * largest_cost
+        dual_tolerance = _DUAL_TOLERANCE * min(1.0, largest_cost)
         return Lp(
             matrix=constraints,
             cost=np.concatenate([program.cost, np.zeros(program.rows)]) * scale,

@@ -16,6 +16,8 @@ from pardecomp.recourse.compiled import Sweep
 from pardecomp.recourse.engine import LoadedEngine
 from pardecomp.recourse.plain import NodeSolver
 
+_ROUNDING = 1e-14  # a cut is lowered by this share of its terms, so that a steep one stays valid
+
 
 class Evaluator:
     """Safe to share between threads. A result depends on its arguments and on nothing earlier.
@@ -41,7 +43,9 @@ class Evaluator:
         """
         actual, goes_on = (self.stage, batch.values), exhaustive or states.ndim > 1
         evaluation = self._solve(batch, states, actual, record=record, goes_on=goes_on)
-        evaluation.intercepts = evaluation.objectives - (evaluation.slopes * states).sum(axis=1)
+        costs, rises = evaluation.objectives, evaluation.slopes * states
+        rounding = _ROUNDING * (np.abs(costs) + np.abs(rises).sum(axis=1))
+        evaluation.intercepts = costs - rises.sum(axis=1) - rounding
         return evaluation
 
     def follow(self, batch: Batch, directions: Floats) -> Evaluation:

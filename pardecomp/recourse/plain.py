@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pardecomp.errors import SolverError
+from pardecomp.errors import LpError
 from pardecomp.lp.basis import slack_basis
 from pardecomp.lp.certificates import least_value, phase_one, verified
 from pardecomp.lp.dual import DualSolver
 from pardecomp.lp.solver import Solution, Solver, Verdict
+from pardecomp.lp.steepness import mild_solution
 from pardecomp.model.arrays import Bytes, Floats
 from pardecomp.model.entries import Kind
 from pardecomp.model.program import LinearProgram
@@ -16,6 +17,7 @@ from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch, Evaluation, FeasibilityCut
 
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8}
+_ROOMS = (0.0, 1e-9, 1e-8, 1e-7, 1e-6)  # by which rows are widened, until an LP on the edge solves
 
 
 def first_basis(stage: Stage, values: Floats, state: Floats) -> Bytes:
@@ -53,7 +55,7 @@ class NodeSolver:
             return self._block(group, outcome, proof.ray)
         self._evaluation.tally.highs += 1
         if self.as_dual and (dual := DualSolver(program, **_TOLERANCES)).solve() == Verdict.OPTIMAL:
-            self._add(node, group, dual.solution(), np.zeros(program.rows))
+            self._add(node, group, dual.solution())
             return True
         solver, verdict = self._solve(program, self._batch.start_for(node))
         shortfall = np.zeros(program.rows)
@@ -65,19 +67,48 @@ class NodeSolver:
                 proof = verified(program, multipliers)
             if proof:
                 return self._block(group, outcome, proof.ray)
-            # Infeasible by less than the tolerance, as when a state lies a hair outside a cut.
-            program = replace(program, rhs=program.rhs - shortfall)
-            solver, verdict = self._solve(program, None)
-        if verdict == Verdict.INFEASIBLE:
-            raise SolverError("HiGHS finds a node infeasible, but phase one finds it feasible")
+            return self._settle_on_the_edge(node, group, program, shortfall)
+        self._take(node, group, verdict, program, program)
+        return True
+
+    def _settle_on_the_edge(
+        self, node: int, group: int, program: LinearProgram, shortfall: Floats
+    ) -> bool:
+        """Infeasible by less than the tolerance, as when a state lies a hair outside a cut."""
+        sizes = program.matrix.row_sizes() + 1e-4 * np.abs(program.rhs)
+        for room in _ROOMS:
+            wider = replace(
+                program,
+                rhs=program.rhs - shortfall,
+                slack_lower=program.slack_lower - room * sizes,
+                slack_upper=program.slack_upper + room * sizes,
+            )
+            if (verdict := self._solve(wider, None)[1]) != Verdict.INFEASIBLE:
+                self._take(node, group, verdict, wider, program)
+                return True
+        raise LpError("the LP has neither a solution nor a proof of infeasibility")
+
+    def _take(
+        self, node: int, group: int, verdict: Verdict, solved: LinearProgram, true: LinearProgram
+    ) -> None:
+        """The duals of a program with other right-hand sides still bound the true one."""
+        assert self._solver
         if verdict == Verdict.OPTIMAL:
-            solution = solver.solution()
-            self._batch.remember(node, solver.basis(program, solution))
-            self._add(node, group, solution, shortfall)
-        elif self._batch.probabilities[outcome] > 0:
+            solution = mild_solution(self._solver, solved)
+            self._batch.remember(node, self._solver.basis(solved, solution))
+            if solved is not true:
+                moves = np.where(
+                    solution.duals > 0,
+                    np.nan_to_num(true.row_lower) - np.nan_to_num(solved.row_lower),
+                    np.nan_to_num(true.row_upper) - np.nan_to_num(solved.row_upper),
+                )
+                solution = replace(
+                    solution, objective=solution.objective + float(solution.duals @ moves)
+                )
+            self._add(node, group, solution)
+        elif self._batch.probabilities[self._batch.outcome(node)] > 0:
             self._evaluation.settled[group] = False
             self._evaluation.unbounded.append(group)
-        return True
 
     def _solve(self, program: LinearProgram, basis: Bytes | None) -> tuple[Solver, Verdict]:
         if self._solver is None:
@@ -107,9 +138,9 @@ class NodeSolver:
         if new.lower is not old.lower or new.upper is not old.upper:
             solver.set_bounds(np.arange(new.columns), new.lower, new.upper)
 
-    def _add(self, node: int, group: int, solution: Solution, shortfall: Floats) -> None:
+    def _add(self, node: int, group: int, solution: Solution) -> None:
         batch, evaluation, outcome = self._batch, self._evaluation, self._batch.outcome(node)
-        objective = solution.objective + float(solution.duals @ shortfall)
+        objective = solution.objective
         link = self._stage.link_at(batch.values[outcome])
         evaluation.objectives[group] += batch.probabilities[outcome] * objective
         evaluation.slopes[group] -= batch.probabilities[outcome] * (

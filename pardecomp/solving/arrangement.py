@@ -1,5 +1,6 @@
 """Arranges a problem's periods as the options ask, and hands it to the method."""
 
+import math
 from dataclasses import replace
 
 from pardecomp.errors import InputError
@@ -10,27 +11,64 @@ from pardecomp.methods.nested.separable import solve_separable
 from pardecomp.methods.run import Run
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.merging import merged
+from pardecomp.model.rewrites.penalties import with_capped_penalties
 from pardecomp.results.records import Status
 
+_GAP_SHARE = 0.25
 _FOR_STAGES = ["cuts", "recourse", "start", "protocol", "merge", "aggregate", "spill", "nodes"]
 
 
 def solve_by(method: Method, problem: Problem, run: Run) -> Ending:
-    """For a problem that minimises, and options that fit the method."""
+    """For a problem that minimises in its natural units, and options that fit the method."""
     options = run.options
     if method.takes_blocks and problem.row_block is not None:
         options.refuse(_FOR_STAGES, "a block-angular LP")
     arranged = _arranged(method, problem, run)
     if options.start in METHODS and run.decision is None:
         _start_with(METHODS[options.start], arranged, run)
-    if (periods := options.aggregate or 1) > 1:
-        ending = Ending(solve_separable(arranged, periods, run, as_dual=method.has_dual_master))
-    else:
-        ending = method.solve(arranged, run)
+    ending = _solve_capped(method, arranged, run) or _solve(method, arranged, run)
     is_decided = run.decision is not None and ending.status != Status.UNBOUNDED
     if options.nodes and is_decided and not ending.records:
         return replace(ending, records=complete_policy(problem, run))
     return ending
+
+
+def _solve(method: Method, problem: Problem, run: Run) -> Ending:
+    if (periods := run.options.aggregate or 1) > 1:
+        return Ending(solve_separable(problem, periods, run, as_dual=method.has_dual_master))
+    return method.solve(problem, run)
+
+
+def _solve_capped(method: Method, problem: Problem, run: Run) -> Ending | None:
+    """Steep cuts are inexact, so the bound is first sought with any penalties capped.
+
+    If they are idle, it is the optimum, and the true problem need only confirm the decision.
+    """
+    capped = with_capped_penalties(problem)
+    if (
+        capped is problem
+        or not method.rehearses_penalties
+        or run.lower > -math.inf
+        or problem.stages == 1
+    ):
+        return None
+    run.listener.note("The steepest costs are capped at first, which gives a lower bound only")
+
+    def relay(inner: Run) -> None:
+        run.prove(inner.lower)
+        run.trial = inner.trial
+
+    inner = run.within(
+        relay, gap=run.options.gap if method.draws_samples else _GAP_SHARE * run.target
+    )
+    inner.saved, inner.parts = run.saved, run.parts
+    ending = _solve(method, capped, inner)
+    if ending.status == Status.INFEASIBLE:
+        return ending
+    if run.decision is None:
+        run.decision = inner.decision
+    run.saved |= {name: pack() for name, pack in run.parts.items()}
+    return None
 
 
 def _arranged(method: Method, problem: Problem, run: Run) -> Problem:

@@ -16,6 +16,7 @@ from pardecomp.methods.run import Run
 from pardecomp.model.arrays import nest, unnest
 from pardecomp.model.fingerprint import fingerprint
 from pardecomp.model.problem import Problem
+from pardecomp.model.rewrites.units import Units
 from pardecomp.options import flag
 from pardecomp.results.records import Iteration, Status
 from pardecomp.solving.driver import Finding, Task
@@ -61,7 +62,7 @@ class _Keeper:
         self._stale: Path | None = None
         require_folder(self._path.parent)
         if self._path.exists():
-            self._open(read_archive(self._path, _KIND))
+            self._open(read_archive(self._path, _KIND), problem)
         elif run.options.resume:
             run.listener.note(
                 f"There is no checkpoint at {self._path} yet, so the run starts afresh"
@@ -78,6 +79,7 @@ class _Keeper:
             return
         parts = run.saved | {name: pack() for name, pack in run.parts.items()}
         parts["run"] = {"bounds": np.array([run.lower, run.upper, run.objective])}
+        parts["units"] = run.units.pack()
         if run.decision is not None:
             parts["run"]["decision"] = run.decision
         try:
@@ -90,7 +92,7 @@ class _Keeper:
             warnings.warn(message, InputWarning, stacklevel=2)
         self._due = time.monotonic() + run.options.checkpoint_every
 
-    def _open(self, archive: Archive) -> None:
+    def _open(self, archive: Archive, problem: Problem) -> None:
         run, path = self._run, self._path
         if not run.options.resume:
             self._stale = path.with_name(path.name + ".old")
@@ -100,6 +102,8 @@ class _Keeper:
             return
         self._require_same(archive.header)
         run.saved = unnest(archive.arrays)
+        units = run.saved.pop("units", None)  # format 1 has none, and is in the user's
+        run.units = Units.unpack(units) if units else Units.of_user(problem)
         own = run.saved.pop("run")
         lower, upper, objective = own["bounds"].tolist()
         run.estimate(lower, upper, objective, own.get("decision"))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pardecomp.errors import rows_text
+from pardecomp.errors import CutShortError, rows_text
 from pardecomp.lp.certificates import phase_one, verified
 from pardecomp.lp.solver import Solver, Verdict
 from pardecomp.methods.costs import scenario_costs
@@ -18,7 +18,6 @@ from pardecomp.model.stage import Stage
 from pardecomp.model.uncertainty.factors import Discrete
 from pardecomp.model.uncertainty.independent import Independent
 from pardecomp.model.uncertainty.outcomes import Outcomes
-from pardecomp.parallel.team import CutShortError
 
 _WHOLE = 2_000_000  # the largest extensive form that is examined at once
 _SEARCHED, _ROUNDS = 1_000_000, 30

@@ -21,6 +21,8 @@ from pardecomp.model.extensive import require_buildable
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.risk import with_cvar
 from pardecomp.model.rewrites.sense import as_minimization
+from pardecomp.model.rewrites.units import Units
+from pardecomp.model.sizes import natural_units
 from pardecomp.model.uncertainty.statistics import CONFIDENCE
 from pardecomp.options import Options
 from pardecomp.parallel.team import Team
@@ -48,13 +50,13 @@ class Finding:
 
 
 Task = Callable[[Problem, Run], Finding]
-"""What a command does, given a problem that minimises."""
+"""What a command does, given a problem that minimises. It computes in the run's units."""
 
 
 def solve(problem: Problem, run: Run, start: Knowledge | None = None) -> Finding:
     """`start` is a policy to train further."""
     options, asked = run.options, asked_method(run.options)
-    risky = problem
+    risky = problem = run.units.restate(problem)
     if problem.stages <= 2 and not (asked and asked.has_own_risk):
         risky = with_cvar(problem, options.cvar_weight, options.cvar_level)
     method, reason = choose_method(risky, options, is_parallel=run.team.backend != "local")
@@ -73,6 +75,7 @@ def solve(problem: Problem, run: Run, start: Knowledge | None = None) -> Finding
         ending = replace(ending, cause=diagnose(problem, run) or ending.hint)
     is_solved = ending.status in (Status.OPTIMAL, Status.CONVERGED)
     if is_solved and (excess := run.lower - run.upper) > _MOST_CROSSING * run.scale:
+        excess *= run.units.objective
         cause = f"the bounds cross by {excess:.3g}, so a cut is invalid and nothing is proved"
         ending, run.lower = replace(ending, status=Status.STALLED, cause=cause), -math.inf
     extras = {"scenarios": problem.scenarios, "is_sample": bool(problem.sample)}
@@ -115,19 +118,20 @@ def drive(
     is_interrupted: Callable[[], bool],
     task: Task = solve,
 ) -> tuple[Result, Ending]:
-    run = Run(options, team, listener, is_interrupted, -1.0 if problem.maximize else 1.0)
+    sign = -1.0 if problem.maximize else 1.0
+    run = Run(options, team, listener, is_interrupted, Units.of_user(problem), sign)
     team.should_stop, team.deadline, team.tell = is_interrupted, run.deadline, listener.note
     with threadpool_limits(1):  # threaded BLAS would oversubscribe, and add in a varying order
+        run.units = natural_units(problem)
         finding = task(as_minimization(problem), run)
     if 0 < team.shards < team.processes:
         listener.note(f"Only {team.shards} of the workers had a shard; --shards makes more")
     return _result(problem, finding, run), finding.ending
 
 
-def named(problem: Problem, decision: Floats) -> dict[str, float]:
-    """Rewrites put the columns that they add last, so these drop off the end."""
+def named(problem: Problem, decision: Floats, run: Run) -> dict[str, float]:
     names = [problem.names.columns[column] for column in problem.columns_of(0)]
-    return dict(zip(names, (decision[: len(names)] + 0.0).tolist(), strict=True))
+    return dict(zip(names, run.units.values(problem, 0, decision).tolist(), strict=True))
 
 
 def _result(problem: Problem, finding: Finding, run: Run) -> Result:
@@ -135,8 +139,8 @@ def _result(problem: Problem, finding: Finding, run: Run) -> Result:
         run.lower, run.upper, run.decision = -math.inf, math.inf, None
     objective, first_stage, interval = None, None, None
     if run.decision is not None:
-        objective = run.sign * run.objective + 0.0 if math.isfinite(run.objective) else None
-        first_stage = named(problem, run.decision)
+        objective = run.to_user * run.objective + 0.0 if math.isfinite(run.objective) else None
+        first_stage = named(problem, run.decision, run)
         interval = (
             run.user_interval(run.lower, run.upper, CONFIDENCE) if run.is_statistical else None
         )
@@ -173,7 +177,6 @@ def _result(problem: Problem, finding: Finding, run: Run) -> Result:
 
 
 def _nodes(problem: Problem, found: Sequence[Records], run: Run) -> tuple[StageNodes, ...] | None:
-    """Rewrites put the rows and columns that they add last, so these drop off the ends."""
     if not found:
         warnings.warn("the run ended before every node was solved", InputWarning, stacklevel=2)
         return None
@@ -181,8 +184,12 @@ def _nodes(problem: Problem, found: Sequence[Records], run: Run) -> tuple[StageN
     for t, (level, records) in enumerate(zip(problem.tree().levels, found, strict=True)):
         columns = [names.columns[column] for column in problem.columns_of(t)]
         rows = [names.rows[row] for row in problem.rows_of(t)]
-        decisions = dict(zip(columns, records.values.T + 0.0, strict=False))
-        duals = dict(zip(rows, run.sign * records.duals.T + 0.0, strict=False))
+        values = run.units.values(problem, t, records.values)
+        prices = run.sign * run.units.prices(problem, t, records.duals) + 0.0
+        decisions, duals = (
+            dict(zip(columns, values.T, strict=True)),
+            dict(zip(rows, prices.T, strict=True)),
+        )
         stages.append(
             StageNodes(names.stages[t], level.parents, level.probabilities, decisions, duals)
         )

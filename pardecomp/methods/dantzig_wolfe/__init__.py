@@ -24,4 +24,5 @@ DANTZIG_WOLFE = Method(
     options=(*NESTED.options, "stabilize"),
     takes_blocks=True,
     has_dual_master=True,
+    rehearses_penalties=True,
 )

@@ -12,4 +12,5 @@ LSHAPED = Method(
     ),
     integers=Integers.IN_FIRST_STAGE,
     merges_later_stages=True,
+    rehearses_penalties=True,
 )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pardecomp.errors import CutShortError
 from pardecomp.lp.solver import QUICK_MIP, Solver, Verdict
 from pardecomp.master.restricted import Box, Master, Plan
 from pardecomp.master.stabilizers import Center, Stabilizer
@@ -12,7 +13,6 @@ from pardecomp.methods.lshaped.loop import LShaped, Oracle
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.program import LinearProgram
-from pardecomp.parallel.team import CutShortError
 from pardecomp.results.records import Status
 
 _RELAXATION_GAP, _TOLERANCE = 1e-4, 1e-8

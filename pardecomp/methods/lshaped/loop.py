@@ -8,13 +8,13 @@ from typing import Protocol
 
 import numpy as np
 
+from pardecomp.errors import CutShortError
 from pardecomp.lp.solver import Verdict
 from pardecomp.master.restricted import Master
 from pardecomp.master.stabilizers import Center, Stabilizer
 from pardecomp.methods.lshaped.oracle import Findings
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats
-from pardecomp.parallel.team import CutShortError
 from pardecomp.results.records import Status
 
 _FAR = 100  # times the size of the first centre

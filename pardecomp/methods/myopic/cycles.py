@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from pardecomp.errors import CutShortError
 from pardecomp.methods.method import OpenError, VerdictError
 from pardecomp.methods.nested.layer import Layer
 from pardecomp.methods.nested.loop import NO_STATE, ROOT, unbounded_if_feasible
@@ -22,7 +23,6 @@ from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.lags import without_lags
-from pardecomp.parallel.team import CutShortError
 from pardecomp.results.records import Status
 
 

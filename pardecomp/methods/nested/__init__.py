@@ -15,4 +15,5 @@ NESTED = Method(
         *DECOMPOSING,
         *("cuts", "recourse", "start", "protocol", "merge", "aggregate", "spill", "nodes"),
     ),
+    rehearses_penalties=True,
 )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pardecomp.errors import CutShortError
 from pardecomp.methods.method import OpenError
 from pardecomp.methods.nested.layer import Layer
 from pardecomp.methods.nested.memory import INFEASIBLE
@@ -11,7 +12,6 @@ from pardecomp.methods.run import Run
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.lags import without_lags
 from pardecomp.model.rewrites.sense import without_costs
-from pardecomp.parallel.team import CutShortError
 from pardecomp.results.records import Status
 
 ROOT, NO_STATE = np.zeros(1, int), np.zeros((1, 0))

@@ -10,6 +10,7 @@ import numpy as np
 
 from pardecomp.errors import naming
 from pardecomp.lp.basis import BASIC
+from pardecomp.master.cuts import row_scales
 from pardecomp.methods.nested.cuts import CutRows
 from pardecomp.methods.nested.memory import INFEASIBLE, SOLVED, UNBOUNDED, Memory, Solutions
 from pardecomp.methods.nested.tiers import Tier, typical
@@ -124,9 +125,11 @@ def _with_cuts(
     program, owners, thetas = stage.program, cuts.owners(places), np.arange(cuts.thetas)
     reach = np.where(cuts.has_cut(places), np.inf, 0.0)
     tables = np.concatenate([-cuts.slopes[owners], cuts.groups[owners, :, None] == thetas], axis=2)
+    scales = row_scales(cuts.slopes[owners])
+    tables *= scales[..., None]
     slots, terms = np.nonzero(tables.any(axis=0))
     columns = np.concatenate([outputs, program.columns + thetas])[terms]
-    coefficients, intercepts = tables[:, slots, terms], cuts.intercepts[owners]
+    coefficients, intercepts = tables[:, slots, terms], cuts.intercepts[owners] * scales
 
     varies = (coefficients != coefficients[0]).any(axis=0)
     wider = program.with_columns(np.ones(cuts.thetas), -reach[0], reach[0])

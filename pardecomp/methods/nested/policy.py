@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pardecomp.errors import CutShortError
 from pardecomp.methods.nested.loop import NO_STATE, ROOT, iterate
 from pardecomp.methods.nested.messages import Mode, Question
 from pardecomp.methods.nested.start import plant, protocol_layer, tiers_for
@@ -9,7 +10,6 @@ from pardecomp.methods.run import Run
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.fixing import with_first_stage
 from pardecomp.model.rewrites.lags import without_lags
-from pardecomp.parallel.team import CutShortError
 from pardecomp.recourse.batch import Records
 from pardecomp.results.records import Status
 

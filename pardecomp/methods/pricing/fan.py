@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pardecomp.errors import InputError
+from pardecomp.errors import CutShortError, InputError
 from pardecomp.methods.pricing.columns import Clock, Column
 from pardecomp.methods.pricing.oracle import gather, require_priced
 from pardecomp.methods.pricing.scenarios import Approach, Price, Scenarios, Test
@@ -16,7 +16,6 @@ from pardecomp.model.problem import Problem, count_text
 from pardecomp.model.rewrites.foresight import whole_scenarios
 from pardecomp.model.rewrites.merging import merged
 from pardecomp.model.stage import Stage
-from pardecomp.parallel.team import CutShortError
 from pardecomp.recourse import sizing
 from pardecomp.recourse.batch import FeasibilityCut
 from pardecomp.recourse.compiled import load_kernel

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pardecomp.errors import CutShortError
 from pardecomp.lp.solver import Verdict
 from pardecomp.master.cuts import Cuts
 from pardecomp.master.restricted import Master
@@ -14,7 +15,6 @@ from pardecomp.methods.lshaped.oracle import Findings
 from pardecomp.methods.pricing.columns import Column
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats, Ints
-from pardecomp.parallel.team import CutShortError
 from pardecomp.results.records import Status
 
 _GAP_SHARE = 0.25  # of the wanted gap, that the dual may leave open

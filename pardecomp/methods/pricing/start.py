@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from pardecomp.errors import CutShortError
 from pardecomp.methods.method import Ending, OpenError
 from pardecomp.methods.pricing.candidates import Candidates, NoDecisionError
 from pardecomp.methods.pricing.fan import Fan
@@ -9,7 +10,6 @@ from pardecomp.methods.pricing.oracle import EmptyBlockError
 from pardecomp.methods.run import Run
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.sense import without_costs
-from pardecomp.parallel.team import CutShortError
 from pardecomp.results.records import Status
 
 Iterate = Callable[[Problem, Fan, Candidates, Run], Status]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pardecomp.errors import CutShortError
 from pardecomp.methods.costs import first_cost, recourse_costs
 from pardecomp.methods.lshaped.start import solve_lshaped
 from pardecomp.methods.method import Ending
@@ -19,7 +20,6 @@ from pardecomp.model.problem import Problem
 from pardecomp.model.stage import Stage
 from pardecomp.model.uncertainty.sampling import Sample
 from pardecomp.model.uncertainty.statistics import Statistic, enclosure, enlarged
-from pardecomp.parallel.team import CutShortError
 from pardecomp.recourse import sizing
 from pardecomp.results.records import Status
 

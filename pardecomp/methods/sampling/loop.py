@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from pardecomp.errors import InputError
+from pardecomp.errors import CutShortError, InputError
 from pardecomp.lp.solver import Verdict
 from pardecomp.master.restricted import Master
 from pardecomp.methods.lshaped.start import mean_value_decision, split
@@ -16,7 +16,6 @@ from pardecomp.model.arrays import Arrays, Floats
 from pardecomp.model.problem import Problem
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.uncertainty.statistics import CONFIDENCE, Statistic, enclosure, enlarged
-from pardecomp.parallel.team import CutShortError
 from pardecomp.results.records import Status
 
 _FIRST_SIZE, _LARGEST_SIZE = 100, 10_000_000
@@ -99,7 +98,7 @@ class _Benders:
             x, lower = self._solve_master()
             best = min(self._points, key=lambda point: point.cost.mean, default=None)
             if best:
-                tolerance = _TOLERANCE_SHARE * run.target * max(1.0, abs(best.cost.mean))
+                tolerance = _TOLERANCE_SHARE * run.target * run.scale_at(best.cost.mean)
                 if best.cost.mean - lower.mean <= tolerance and self._passes(
                     best, lower, tolerance
                 ):

@@ -15,4 +15,5 @@ SDDP = Method(
     draws_samples=True,
     weighs_by_importance=True,
     prepare=with_listable_stages,
+    rehearses_penalties=True,
 )

@@ -137,7 +137,7 @@ class Training:
         ) / stages
         paths, found = _FIRST_SIMULATION, simulate(self.passes, _FIRST_SIMULATION)
         while math.isfinite(cost := self._constant + found.cost.mean):
-            tolerance, margin = run.target * max(1.0, abs(cost)), found.cost.margin()
+            tolerance, margin = run.target * run.scale_at(cost), found.cost.margin()
             room = tolerance - max(0.0, cost - run.lower)
             hope = max(room, min(room + margin, tolerance) / 2) if is_final else room
             needed = 1.5 * paths * (margin / hope) ** 2 if hope > 0 else math.inf
@@ -157,7 +157,7 @@ class Training:
             return False
         gain = max(self._bounds[-window:]) - max(self._bounds[:-window])
         share = _STALL * self.run.target * (not self._is_enumerable)
-        return gain <= max(share, LP_ACCURACY / 10) * max(1.0, abs(self._bounds[-1]))
+        return gain <= max(share, LP_ACCURACY / 10) * self.run.scale_at(self._bounds[-1])
 
     def _has_blocked_paths(self) -> bool:
         """Whether the last assessment met an infeasible node that cuts may yet prevent."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from pardecomp.errors import naming
 from pardecomp.lp.basis import slack_basis
+from pardecomp.master.cuts import row_scales
 from pardecomp.methods.sddp.future import Model
 from pardecomp.methods.sddp.horizon import Period
 from pardecomp.model.arrays import Bytes, Floats
@@ -103,7 +104,9 @@ class NodeLp:
             own = self.period.stage
             solved.values, thetas = np.hsplit(records.values, [own.program.columns])
             solved.own_costs = records.objectives - thetas.sum(axis=1)
-            solved.cut_duals = records.duals[:, own.program.rows :]
+            solved.cut_duals = records.duals[:, own.program.rows :] * row_scales(
+                self.model.cuts.slopes
+            )
             if not ray:  # a state a hair outside its bounds can make the next stage infeasible
                 limits = (own.vectors(kind, values) for kind in (Kind.LOWER, Kind.UPPER))
                 solved.values = solved.values.clip(*limits)
@@ -124,9 +127,10 @@ def _with_cuts(period: Period, model: Model) -> Stage:
     stage, cuts, reach = period.stage, model.cuts, np.where(model.has_cut, np.inf, 0.0)
     wider = stage.program.with_columns(np.ones(model.thetas), -reach, reach)
     owned = (cuts.groups[:, None] == np.arange(model.thetas)) & ~cuts.feasibility[:, None]
-    terms = Matrix.from_dense(np.hstack([-cuts.slopes, owned]))
+    scales = row_scales(cuts.slopes)
+    terms = Matrix.from_dense(np.hstack([-cuts.slopes, owned]) * scales[:, None])
     columns = np.concatenate([period.outputs, stage.program.columns + np.arange(model.thetas)])
     rows = Matrix((len(owned), wider.columns), terms.rows, columns[terms.columns], terms.values)
-    program = wider.with_rows(rows, cuts.intercepts)
+    program = wider.with_rows(rows, cuts.intercepts * scales)
     link = replace(stage.link, shape=(program.rows, stage.link.shape[1]))
     return replace(stage, program=program, link=link)

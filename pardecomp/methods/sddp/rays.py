@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from pardecomp.errors import InputError, SolverError
+from pardecomp.errors import CutShortError, InputError, SolverError
 from pardecomp.lp.certificates import descent_direction
 from pardecomp.methods.method import OpenError
 from pardecomp.methods.sddp.nodes import SOLVED, Solved
 from pardecomp.methods.sddp.passes import Passes
 from pardecomp.model.arrays import Floats, distinct
-from pardecomp.parallel.team import CutShortError
 
 _MOST_DIRECTIONS = 1000  # in one stage
 _SAME_DIGITS = 11

@@ -1,10 +1,9 @@
 """Sets SDDP up: the sample of each stage, and the cuts that it starts from."""
 
-import copy
 import warnings
 from dataclasses import dataclass, replace
 
-from pardecomp.errors import InputError, InputWarning, LpError
+from pardecomp.errors import CutShortError, InputError, InputWarning, LpError
 from pardecomp.methods.method import Ending, OpenError, stalled_by
 from pardecomp.methods.nested.loop import unbounded_if_feasible
 from pardecomp.methods.run import Run
@@ -15,12 +14,12 @@ from pardecomp.methods.sddp.passes import Knowledge, Passes
 from pardecomp.methods.sddp.rays import UndecidedError
 from pardecomp.methods.sddp.risk import Risk
 from pardecomp.methods.sddp.storage import as_arrays, from_arrays
+from pardecomp.methods.sddp.units import in_units, in_users_units, named_units
 from pardecomp.model.problem import Problem
 from pardecomp.model.uncertainty.lattice import as_lattice
 from pardecomp.model.uncertainty.sampling import Sample
 from pardecomp.model.uncertainty.tree import Tree
 from pardecomp.options import Options
-from pardecomp.parallel.team import CutShortError
 from pardecomp.recourse import sizing
 from pardecomp.results.records import Status
 
@@ -55,6 +54,7 @@ class Trained(Ending):
 
 def solve_sddp(problem: Problem, run: Run, start: Knowledge | None = None) -> Trained:
     options, periods = run.options, periods_of(problem)
+    units = periods, named_units(problem, run.units), run.units.objective
     run.become_statistical()
     draws = (options.samples or _DEFAULT_SAMPLE) if options.sampler == "importance" else 0
     if draws == 1:
@@ -69,14 +69,15 @@ def solve_sddp(problem: Problem, run: Run, start: Knowledge | None = None) -> Tr
         if (start.risk, start.is_estimated) != (risk, bool(draws)):
             raise InputError("train a policy further with the risk and sampler that it began with")
         options.refuse(["cuts"] * (_thetas(start) != _thetas(knowledge)), "this policy")
-        knowledge = copy.deepcopy(start)
+        knowledge = in_units(start, *units)
     if saved := run.keep("policy", lambda: as_arrays(knowledge)):
         knowledge = from_arrays(saved)
     passes = Passes(periods, knowledge, run, draws)
     passes.skip_samples(
         sum(len(future.variances) for stage in knowledge.futures for future in stage)
     )
-    return Trained(**vars(_train(problem, passes, run)), knowledge=knowledge)
+    ending = _train(problem, passes, run)
+    return Trained(**vars(ending), knowledge=in_users_units(knowledge, *units))
 
 
 def _train(problem: Problem, passes: Passes, run: Run) -> Ending:

@@ -15,6 +15,7 @@ from pardecomp.recourse.kernel.tableau import Lp, Tableau
 from pardecomp.recourse.native.interface import Counts, Indices, Reals, kernel
 
 _RESIDUAL = 1e-12  # allowed in a column of the inverse, relative to its largest entry
+_STEEPEST = 1e8  # past this dual, an objective that is extrapolated would be noise
 
 
 class Pool(NamedTuple):
@@ -97,6 +98,8 @@ def admit(pool: Pool, lp: Lp, tableau: Tableau, objective: float) -> bool:
     used = pool.checks.start[pool.first_check[slot]]
     if slot == pool.slots or used + rows * pool.varying >= pool.capacity:
         return False
+    if tableau.largest_dual[0] > _STEEPEST:
+        return False
     for v in range(pool.varying):
         if not _tabulate_column(pool, lp, tableau, v):
             return False
@@ -155,6 +158,7 @@ def _add_check(pool: Pool, lp: Lp, tableau: Tableau, position: int) -> None:
     checks.start[check + 1] = at
     j = tableau.basic[position]
     base = tableau.value[j] - _product(pool, check, lp.limits.rhs)
-    pool.least[check] = lp.limits.lower[j] - base - lp.primal_tolerance[j]
-    pool.most[check] = lp.limits.upper[j] - base + lp.primal_tolerance[j]
+    tolerance = lp.primal_tolerance[j] / max(1.0, abs(lp.cost[j]))  # so that a miss earns nothing
+    pool.least[check] = lp.limits.lower[j] - base - tolerance
+    pool.most[check] = lp.limits.upper[j] - base + tolerance
     pool.first_check[end] = check + 1

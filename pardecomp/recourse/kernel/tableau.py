@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pardecomp.lp.basis import AT_LOWER, AT_UPPER, BASIC, FIXED, FREE
+from pardecomp.lp.steepness import EARNINGS, STEEP
 from pardecomp.recourse.kernel.etas import (
     Etas,
     entries_used,
@@ -50,6 +51,7 @@ class Tableau(NamedTuple):
     value: Reals  # of every variable
     reduced: Reals  # cost of every variable
     duals: Reals  # as of the last `compute_duals`
+    largest_dual: Reals  # one number; rounding errors in the reduced costs grow with it
     merit: Reals  # of each position for leaving: squared violation over weight
     weight: Reals  # of each basic variable, for Devex pricing
     counters: Counts
@@ -74,6 +76,7 @@ def new_tableau(rows: int, columns: int, nonzeros: int) -> Tableau:
         value=np.zeros(size),
         reduced=np.zeros(size),
         duals=np.zeros(rows),
+        largest_dual=np.zeros(1),
         merit=np.zeros(rows),
         weight=np.ones(size),
         counters=np.zeros(4, np.int64),
@@ -106,9 +109,12 @@ def compute_duals(lp: Lp, tableau: Tableau) -> None:
     solve_transposed_dense(tableau.etas, tableau.duals)
     for j in range(lp.matrix.columns + rows):
         tableau.reduced[j] = lp.cost[j]
+    largest = 0.0
     for i in range(rows):
         if tableau.duals[i] != 0.0:
             subtract_line(tableau.reduced, lp.matrix.by_row, i, tableau.duals[i])
+            largest = max(largest, abs(tableau.duals[i]))
+    tableau.largest_dual[0] = largest
 
 
 @kernel
@@ -130,9 +136,10 @@ def place_nonbasic(lp: Lp, limits: Limits, tableau: Tableau) -> None:
 @kernel
 def is_dual_feasible(lp: Lp, tableau: Tableau) -> bool:
     """No move of a non-basic variable gains, and the basic ones price out at zero."""
-    faults = 0
+    faults, noise = 0, _ROUNDING * tableau.largest_dual[0]
     for j in range(lp.matrix.columns + lp.matrix.rows):
-        status, reduced, tolerance = tableau.status[j], tableau.reduced[j], lp.dual_tolerance[j]
+        status, reduced = tableau.status[j], tableau.reduced[j]
+        tolerance = lp.dual_tolerance[j] + noise
         faults += ((status & (AT_LOWER | BASIC)) != 0) & (not reduced >= -tolerance)
         faults += ((status & (AT_UPPER | BASIC)) != 0) & (not reduced <= tolerance)
     return faults == 0
@@ -164,20 +171,25 @@ def rate_position(lp: Lp, limits: Limits, tableau: Tableau, position: int) -> No
 
 @kernel
 def checked_objective(lp: Lp, tableau: Tableau) -> float:
-    """The cost of the values in hand, or NaN if they miss a bound or row of the original data."""
+    """The cost of the values in hand, or NaN if they miss a bound or row of the original data.
+
+    It is NaN too if a tolerated miss might matter, as `lp.steepness` defines that.
+    """
     rows, lines = lp.matrix.rows, lp.matrix.by_column
     for i in range(rows):
         tableau.dense[i] = lp.limits.rhs[i]
         tableau.magnitude[i] = 0.0
-    objective = 0.0
+    objective, earned = 0.0, 0.0
     for listed in range(_list_nonzeros(lp, tableau)):
         j = tableau.candidates[listed]
         value = tableau.value[j]
         objective += lp.cost[j] * value
+        earned += abs(lp.cost[j]) * max(lp.limits.lower[j] - value, value - lp.limits.upper[j], 0.0)
         for k in range(lines.start[j], lines.start[j + 1]):
             tableau.dense[lines.place[k]] -= value * lines.value[k]
             tableau.magnitude[lines.place[k]] += abs(value * lines.value[k])
-    faults = 0
+    size = 1.0 + abs(objective)
+    faults = int(earned > EARNINGS * size or tableau.largest_dual[0] > STEEP * size)
     for j in range(lp.matrix.columns + rows):
         value, tolerance = tableau.value[j], LENIENCE * lp.primal_tolerance[j]
         faults += (lp.limits.lower[j] - value > tolerance) | (

@@ -18,7 +18,13 @@ from pardecomp.recourse.native.interface import Packed
 from pardecomp.recourse.native.target import SYMBOL, processor, target_machine
 
 _PACKAGE = Path(__file__).parents[2]
-_SOURCES = ("recourse/kernel/*.py", "recourse/native/*.py", "lp/basis.py", "model/entries.py")
+_SOURCES = (
+    "recourse/kernel/*.py",
+    "recourse/native/*.py",
+    "lp/basis.py",
+    "lp/steepness.py",
+    "model/entries.py",
+)
 _DIGEST_BYTES = 32
 
 
