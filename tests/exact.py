@@ -1,17 +1,47 @@
 """The optimum of a problem's extensive form in rational arithmetic, from GLPK."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
 import swiglpk as glpk
 
 from pardecomp.model.extensive import ExtensiveForm
+from pardecomp.model.matrix import Matrix
 
 STATUSES = {glpk.GLP_OPT: "optimal", glpk.GLP_NOFEAS: "infeasible", glpk.GLP_UNBND: "unbounded"}
 
 
+WHOLE = 2.0**140  # GLPK would round any cost that is no whole number
+
+
 def exact_optimum(problem):
-    """The status, and the objective if there is one."""
+    """The status, and the objective if there is one.
+
+    The status is None if the cost falls along a ray only by the rounding of the probabilities.
+    """
     program = ExtensiveForm(problem).program
+    status, objective = _solve(program)
+    if status == "unbounded":
+        cone = program.recession()
+        away = np.where(cone.lower == 0, 1, np.where(cone.upper == 0, -1, 0))
+        dearer = replace(cone, cost=cone.cost + 1e-13 * away * np.abs(cone.cost))
+        free = np.flatnonzero(away == 0)
+        halves = dearer.with_columns(
+            1e-13 * np.abs(cone.cost[free]) - cone.cost[free], 0.0 * free, np.inf + free
+        )
+        mirror = cone.matrix.select(np.arange(cone.rows), free)
+        blocks = [(0, 0, cone.matrix), (0, cone.columns, replace(mirror, values=-mirror.values))]
+        halves.lower[free], halves.cost[free] = 0, cone.cost[free] + 1e-13 * np.abs(cone.cost[free])
+        if (
+            _solve(replace(halves, matrix=Matrix.assemble(halves.matrix.shape, blocks)))[0]
+            != status
+        ):
+            return None, None
+    return status, objective
+
+
+def _solve(program):
     if (program.lower > program.upper).any():
         return "infeasible", None
     lp, matrix = glpk.glp_create_prob(), program.matrix
@@ -22,7 +52,7 @@ def exact_optimum(problem):
         glpk.glp_set_row_bnds(lp, row, *_range(*ends))
     for column, ends in enumerate(zip(program.lower, program.upper, strict=True), 1):
         glpk.glp_set_col_bnds(lp, column, *_range(*ends))
-        glpk.glp_set_obj_coef(lp, column, program.cost[column - 1])
+        glpk.glp_set_obj_coef(lp, column, WHOLE * program.cost[column - 1])
     count = len(matrix.values)
     arrays = glpk.intArray(count + 1), glpk.intArray(count + 1), glpk.doubleArray(count + 1)
     for array, own in zip(
@@ -37,7 +67,7 @@ def exact_optimum(problem):
     if glpk.glp_exact(lp, None):
         glpk.glp_std_basis(lp)
         glpk.glp_exact(lp, None)
-    status, objective = STATUSES[glpk.glp_get_status(lp)], glpk.glp_get_obj_val(lp)
+    status, objective = STATUSES[glpk.glp_get_status(lp)], glpk.glp_get_obj_val(lp) / WHOLE
     glpk.glp_delete_prob(lp)
     return status, objective + program.constant if status == "optimal" else None
 

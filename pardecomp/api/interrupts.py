@@ -3,8 +3,12 @@
 import signal
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any, Self
+
+from pardecomp.errors import CutShortError
 
 _REPEAT_SECONDS = 0.5  # a launcher may pass one signal on twice
 
@@ -17,7 +21,7 @@ class Interrupts:
 
     def __init__(self, *, saves: bool = False) -> None:
         self._numbers = [signal.SIGINT, signal.SIGTERM, *[signal.SIGUSR1] * saves]
-        self._should_save = False
+        self._should_save = self._is_eager = False
         self.received: int | None = None
         self._first_at = 0.0
         self._previous: dict[int, Any] = {}
@@ -28,6 +32,17 @@ class Interrupts:
     def request(self) -> None:
         """As if Ctrl-C had been pressed once."""
         self.received, self._first_at = self.received or signal.SIGINT, time.monotonic()
+
+    @contextmanager
+    def at_once(self) -> Iterator[None]:
+        """Within this there is nothing to return, so a signal raises `CutShortError` at once."""
+        try:
+            self._is_eager = True
+            yield
+        except KeyboardInterrupt:
+            raise CutShortError from None
+        finally:
+            self._is_eager = False
 
     def take_request_to_save(self) -> bool:
         asked, self._should_save = self._should_save, False
@@ -49,5 +64,7 @@ class Interrupts:
             self._should_save = True
         elif self.received is None:
             self.received, self._first_at = number, time.monotonic()
+            if self._is_eager:
+                raise KeyboardInterrupt  # which passes the user's own `except Exception`
         elif number == signal.SIGINT and time.monotonic() - self._first_at > _REPEAT_SECONDS:
             raise KeyboardInterrupt

@@ -1,7 +1,9 @@
 """Carries out a command that computes, for the API and the command line alike."""
 
+import math
 import os
 import sys
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,12 +19,12 @@ from pardecomp.api.interrupts import Interrupts
 from pardecomp.api.policy import FILE_NAME, Policy, contents, in_sample
 from pardecomp.api.problem import Deferred
 from pardecomp.api.results import Result, public
-from pardecomp.errors import InputError
+from pardecomp.errors import CutShortError, InputError
 from pardecomp.formats.files import require_folder
 from pardecomp.formats.tables.decisions import read_decision
 from pardecomp.formats.tables.results import write_result
 from pardecomp.methods.method import Ending
-from pardecomp.methods.run import EXACT_GAP, Run
+from pardecomp.methods.run import EXACT_GAP, Listener, Run
 from pardecomp.methods.sddp.start import Trained
 from pardecomp.model.fingerprint import fingerprint
 from pardecomp.model.problem import Problem
@@ -32,15 +34,24 @@ from pardecomp.parallel.backends import form_team
 from pardecomp.parallel.team import Team
 from pardecomp.report.log import Log
 from pardecomp.report.page import require_page, write_page
+from pardecomp.results import records
 from pardecomp.results.records import Iteration, Status
 from pardecomp.solving.adjust import adjusted
+from pardecomp.solving.building import build_here, build_in_parallel
 from pardecomp.solving.checkpoints import with_checkpoints
 from pardecomp.solving.choice import asked_method, for_training
-from pardecomp.solving.driver import Finding, Task, drive, named, solve
+from pardecomp.solving.driver import Finding, Task, drive, named, solve, unstarted
 
 Decision = Result | Mapping[str, float] | str | os.PathLike[str]
 Callback = Callable[[Iteration], object]
 PolicySource = Policy | str | os.PathLike[str]
+
+_KINDS = {
+    "solve": records.Result,
+    "estimate": records.Estimate,
+    "evaluate": records.Evaluation,
+    "analyze": records.Analysis,
+}
 
 
 @dataclass(frozen=True)
@@ -68,7 +79,16 @@ class Job:
             require_folder(Path(options.output))
         if options.report:
             require_page(Path(options.report))
-        problem = adjusted(self._load(team), options, draws_own_samples=self.command != "solve")
+        start = time.perf_counter()
+        team.should_stop = interrupts
+        team.deadline = math.inf if options.time_limit is None else start + options.time_limit
+        try:
+            problem = self._load(team, interrupts, Log(sys.stderr if log else None))
+        except CutShortError:
+            status = Status.INTERRUPTED if interrupts() else Status.TIME_LIMIT
+            seconds = time.perf_counter() - start
+            return public(unstarted(_KINDS[self.command], status, options, team, seconds), None)
+        problem = adjusted(problem, options, draws_own_samples=self.command != "solve")
         problem, task = self._task(problem, options)
         if options.checkpoint:
             task = partial(with_checkpoints, task, self.command, interrupts.take_request_to_save)
@@ -89,17 +109,23 @@ class Job:
             write_page(result, Path(options.report))
         return result
 
-    def _load(self, team: Team) -> Problem:
-        problem = self.problem() if callable(self.problem) else self.problem
+    def _load(self, team: Team, interrupts: Interrupts, listener: Listener) -> Problem:
+        with interrupts.at_once():
+            problem = self.problem() if callable(self.problem) else self.problem
         if not isinstance(problem, Problem):
             raise InputError(
                 f"expected a Problem, as `pardecomp.read` or `Problem.from_model` returns; "
                 f"got a {type(problem).__name__}"
             )
-        if isinstance(problem, Deferred) and team.backend != "local":
-            from pardecomp.solving.building import build_in_parallel
-
-            problem.become(build_in_parallel(vars(problem)["recipe"], team))
+        if isinstance(problem, Deferred):
+            recipe = vars(problem)["recipe"]
+            listener.note(f"Building {len(recipe.scenarios):,} scenarios")
+            if team.backend == "local":
+                with interrupts.at_once():
+                    built = build_here(recipe, team, listener)
+            else:
+                built = build_in_parallel(recipe, team)
+            problem.become(built)
         return problem
 
     def _task(self, problem: Problem, options: Options) -> tuple[Problem, Task]:

@@ -13,11 +13,11 @@ from pardecomp.api.scripts import run_script
 from pardecomp.errors import InputError
 from pardecomp.examples import build_example
 from pardecomp.formats.dec import read_dec
+from pardecomp.formats.lp import read_lp
 from pardecomp.formats.smps.locate import Files, has_companions, locate
 from pardecomp.formats.smps.read import read_mps, read_smps
-from pardecomp.formats.text import lines_of, suffix_of
+from pardecomp.formats.text import suffix_of
 from pardecomp.model.problem import Problem
-from pardecomp.modelling.lp_files import read_lp
 from pardecomp.modelling.stages import with_blocks, with_stages
 from pardecomp.modelling.table_files import read_scenario_table
 
@@ -70,11 +70,7 @@ class Source:
             )
         if len(files) > 1:
             return read_smps(Files(*files))
-        return (
-            read_lp(list(lines_of(files[0])), files[0])
-            if suffix_of(files[0]) == ".lp"
-            else read_mps(files[0])
-        )
+        return read_lp(files[0]) if suffix_of(files[0]) == ".lp" else read_mps(files[0])
 
     def _model_files(self) -> list[Path]:
         if len(self.words) == 1:

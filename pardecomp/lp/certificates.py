@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pardecomp.errors import SolverError
+from pardecomp.errors import LpError
 from pardecomp.lp.solver import Solver, Verdict
 from pardecomp.model.arrays import Floats
 from pardecomp.model.matrix import Matrix
@@ -29,6 +29,23 @@ def least_value(slopes: Floats, lower: Floats, upper: Floats) -> Floats:
     bounds = np.where(slopes > 0, lower, upper)
     total: Floats = (slopes * np.where(np.isfinite(bounds), bounds, 0.0)).sum(axis=-1)
     return total
+
+
+def dual_bound(program: LinearProgram, duals: Floats, x: Floats) -> float:
+    """The lower bound that these multipliers prove, with `x` the solution that they came with.
+
+    A reduced cost that is a rounding error, or that leans on an infinite bound, is taken at `x`.
+    """
+    matrix = program.matrix.transposed
+    reduced = np.append(program.cost - matrix @ duals, -duals)
+    sizes = np.abs(program.cost) + replace(matrix, values=np.abs(matrix.values)) @ np.abs(duals)
+    lower = np.append(program.lower, program.slack_lower)
+    upper = np.append(program.upper, program.slack_upper)
+    ends = np.where(reduced > 0, lower, upper)
+    is_noise = np.abs(reduced) <= 10 * _ROUNDING * np.append(sizes, np.zeros(len(duals)))
+    levels = np.append(x, program.rhs - program.matrix @ x)
+    rests = np.where(is_noise | np.isinf(ends), levels, ends)
+    return float(program.cost @ x + program.constant - reduced @ (levels - rests))
 
 
 def farkas_violation(program: LinearProgram, ray: Floats) -> float:
@@ -78,7 +95,7 @@ def phase_one(program: LinearProgram) -> tuple[Floats, Floats]:
     elastic = replace(elastic, matrix=Matrix.assemble(elastic.matrix.shape, blocks))
     solver = Solver(elastic, primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-10)
     if solver.solve() != Verdict.OPTIMAL:
-        raise SolverError("HiGHS could not solve a phase-one LP, which always has an optimum")
+        raise LpError("HiGHS could not solve a phase-one LP, which always has an optimum")
     solution = solver.solution()
     short, over = solution.values[columns:].reshape(2, rows)
     return short - over, solution.duals
@@ -95,7 +112,7 @@ def descent_direction(program: LinearProgram) -> Floats | None:
     )
     solver = Solver(boxed, primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)
     if solver.solve() != Verdict.OPTIMAL:
-        raise SolverError("HiGHS could not solve the LP for a ray, which always has an optimum")
+        raise LpError("HiGHS could not solve the LP for a ray, which always has an optimum")
     solution = solver.solution()
     scale = float(np.abs(program.cost) @ np.abs(solution.values))
     return solution.values if solution.objective < -_ROUNDING * scale else None

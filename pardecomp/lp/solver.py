@@ -31,14 +31,6 @@ _COLUMN_STATUS = np.array(
 )
 _ROW_STATUS = _COLUMN_STATUS[[0, 2, 1, 3, 4]]  # a row is at its upper end when its slack is least
 
-QUICK_MIP: dict[str, Setting] = {
-    "presolve": "on",
-    **{
-        f"mip_heuristic_run_{name}": False
-        for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
-    },
-}
-"""For a MIP that is one of many, where these heuristics cost more than they save."""
 
 _WORTH_WATCHING = 5000  # non-zeros
 _GRACE_SECONDS = 0.5  # so that a short solve, as for a last bound, always ends
@@ -51,6 +43,11 @@ _RETRIES: tuple[dict[str, Setting], ...] = (
     {"presolve": "on"},
     {"presolve": "off", "solver": "ipm", "ipm_iteration_limit": 300},
     {"presolve": "off", "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
+)
+_LENIENT: tuple[dict[str, Setting], ...] = (
+    {"presolve": "on"},
+    {**_PRIMAL, "dual_feasibility_tolerance": 1e-7},
+    {"solver": "ipm", "ipm_iteration_limit": 300, "dual_feasibility_tolerance": 1e-7},
 )
 
 
@@ -107,7 +104,7 @@ class Solver:
         self._watch: _Watch | None = None
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self.set(output_flag=False, threads=1, small_matrix_value=SMALLEST_COEFFICIENT)
-        self.set(infinite_cost=math.inf)
+        self.set(infinite_cost=math.inf, large_matrix_value=math.inf)
         self.set(**{"presolve": "off", **settings})
         self.load(program)
 
@@ -127,7 +124,7 @@ class Solver:
             *(program.row_lower, program.row_upper),
             *(starts, matrix.columns[order], matrix.values[order], program.integer),
         )
-        _check(status, "take the model; are its coefficients below 1e15 in size?")
+        _check(status, "take the model")
 
     def add_rows(self, rows: Matrix, lower: Floats) -> None:
         """Add `rows @ x >= lower`."""
@@ -217,6 +214,14 @@ class Solver:
                 "The usual cause is coefficients of very different sizes; see `pardecomp info`"
             )
         return verdict
+
+    def solve_leniently(self) -> Verdict:
+        """For an LP that is called unbounded and has no ray: its slope is a rounding error."""
+        for settings in _LENIENT:
+            with self.temporarily(settings):
+                if self.solve(cold=True) == Verdict.OPTIMAL:
+                    return Verdict.OPTIMAL
+        raise LpError("the LP has neither an optimum nor a ray")
 
     def solution(self) -> Solution:
         found = self._highs.getSolution()

@@ -25,7 +25,7 @@ def mild_solution(solver: Solver, program: LinearProgram) -> Solution:
     With the rows a little wider no idle penalty is needed, and so the basis does without.
     """
     found = solver.solution()
-    if not _is_steep(program, found):
+    if not is_steep(program, found):
         return found
     rows, sizes = np.arange(program.rows), program.matrix.row_sizes().clip(min=1.0)
     lower, upper = program.row_lower, program.row_upper
@@ -45,7 +45,18 @@ def mild_solution(solver: Solver, program: LinearProgram) -> Solution:
     return solver.solution() if solver.solve() == Verdict.OPTIMAL else found
 
 
-def _is_steep(program: LinearProgram, found: Solution) -> bool:
+def is_exact(program: LinearProgram, found: Solution) -> bool:
+    """Whether the values of a solution that was found as prices hold, and cost its objective."""
+    x, allowed = found.values, EARNINGS * (1 + abs(found.objective))
+    return bool(
+        not is_steep(program, found)
+        and abs(program.cost @ x + program.constant - found.objective) <= allowed
+        and (program.misses(x) <= _TOLERANCE).all()
+        and (np.abs(program.matrix.values) < STEEP / 10).all()
+    )
+
+
+def is_steep(program: LinearProgram, found: Solution) -> bool:
     largest = np.abs(found.duals).max(initial=0.0)
     if not largest:
         return False

@@ -153,8 +153,10 @@ def row_scales(slopes: Floats) -> Floats:
     return scales
 
 
-def representable(rows: Matrix, rhs: Floats, lower: Floats, upper: Floats) -> tuple[Matrix, Floats]:
-    """`rows @ x >= rhs`, restated so that HiGHS neither refuses a coefficient nor drops one.
+def representable(
+    rows: Matrix, rhs: Floats, lower: Floats, upper: Floats
+) -> tuple[Matrix, Floats, Floats]:
+    """`rows @ x >= rhs` restated so that HiGHS drops no coefficient, and each row's factor.
 
     Each row is scaled into range. A term that is too small all the same is replaced by its largest
     value within the bounds, which keeps the row valid. Only where a rounding error meets an
@@ -164,7 +166,7 @@ def representable(rows: Matrix, rhs: Floats, lower: Floats, upper: Floats) -> tu
     if not len(sizes) or (
         sizes.min() > 1e3 * SMALLEST_COEFFICIENT and sizes.max() < _LARGEST_COEFFICIENT
     ):
-        return rows, rhs
+        return rows, rhs, np.ones(len(rhs))
     largest, smallest = np.zeros(len(rhs)), np.ones(len(rhs))
     np.maximum.at(largest, rows.rows, sizes)
     is_noise = sizes < _NOISE * np.minimum(largest, 1.0)[rows.rows]
@@ -178,4 +180,4 @@ def representable(rows: Matrix, rhs: Floats, lower: Floats, upper: Floats) -> tu
     dropped = scaled.where(tiny)
     bounds = np.where(dropped.values > 0, upper[dropped.columns], lower[dropped.columns])
     most = dropped.values * np.where(np.isfinite(bounds), bounds, 0.0)
-    return scaled.where(~tiny), rhs * scale - np.bincount(dropped.rows, most, len(rhs))
+    return scaled.where(~tiny), rhs * scale - np.bincount(dropped.rows, most, len(rhs)), scale

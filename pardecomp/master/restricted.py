@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pardecomp.errors import SolverError, naming
+from pardecomp.errors import naming
 from pardecomp.lp.certificates import descent_direction
 from pardecomp.lp.dual import DualSolver
 from pardecomp.lp.solver import Solver, Verdict
@@ -50,18 +50,24 @@ class Master:
         self.state = np.flatnonzero(np.bincount(supports.ravel(), minlength=first.columns))
         self.bound = -math.inf
         self.duals: Floats | None = None  # of the first stage's rows, at the last bound
-        self.cut_weights: dict[int, float] = {}  # the duals there of the binding cuts, by number
+        self.multipliers: dict[int, float] = {}  # the duals there of the binding cuts, by number
         self.magnitude = 1.0  # of the objective, as far as it is known
         self._weight = math.nan
         self._has_objective = True
         self._has_cut = np.zeros(groups, bool)
         self._loaded = np.zeros(0, np.int64)  # the cuts in the LP, in its order
+        self._scales = np.zeros(0)  # by number: what a loaded cut's row was multiplied by
         self._is_boxed = False
         self.solver = (DualSolver if as_dual else Solver)(
             first,
             primal_feasibility_tolerance=_TOLERANCE,
             dual_feasibility_tolerance=10 * _TOLERANCE,
         )
+
+    @property
+    def cut_weights(self) -> dict[int, float]:
+        """The multipliers of the optimality cuts. Each group's add up to 1."""
+        return {n: own for n, own in self.multipliers.items() if not self.pool.cuts.feasibility[n]}
 
     def first_cost(self, x: Floats) -> float:
         return float(self.first.cost @ x) + self.first.constant
@@ -107,11 +113,11 @@ class Master:
             self._weigh_cuts(solution.duals[self.first.rows :])
         return Plan(verdict, x.clip(self.first.lower, self.first.upper), value)
 
-    def ray(self) -> Floats:
-        """A direction in which an unbounded master falls for ever."""
+    def ray(self) -> Floats | None:
+        """A direction in which an unbounded master falls; None if that is a rounding error."""
         direction = descent_direction(self._without_cuts().with_rows(*self._rows(self._loaded)))
-        if direction is None:
-            raise SolverError("HiGHS finds the master unbounded, but it has no ray")
+        if direction is None or not direction[: self.first.columns].any():
+            return None
         x = direction[: self.first.columns]
         return x / float(np.abs(x).max())
 
@@ -121,11 +127,10 @@ class Master:
         self._reload()
 
     def _weigh_cuts(self, duals: Floats) -> None:
-        binds = (duals > 0) & ~self.pool.cuts.feasibility[self._loaded]
-        numbers, weights = self._loaded[binds], duals[binds]
-        groups = self.pool.cuts.groups[numbers]
-        shares = weights / np.bincount(groups, weights)[groups]
-        self.cut_weights = dict(zip(numbers.tolist(), shares.tolist(), strict=True))
+        numbers = self._loaded[duals > 0]
+        weights = duals[duals > 0] * self._scales[numbers]
+        weights /= np.where(self.pool.cuts.feasibility[numbers], self._weight, 1.0)
+        self.multipliers = dict(zip(numbers.tolist(), weights.tolist(), strict=True))
 
     def _choose_unit(self) -> None:
         """A unit that keeps the objective's size in hand, yet lets no slope fall far below 1."""
@@ -162,7 +167,11 @@ class Master:
         rows = Matrix.assemble(shape, [(0, 0, slopes), (0, columns, thetas)])
         free = np.full(pool.groups, np.inf)
         lower, upper = np.append(self.first.lower, -free), np.append(self.first.upper, free)
-        return representable(rows, weights * cuts.intercepts, lower, upper)
+        self._scales = np.append(self._scales, np.ones(pool.size - len(self._scales)))
+        rows, rhs, self._scales[numbers] = representable(
+            rows, weights * cuts.intercepts, lower, upper
+        )
+        return rows, rhs
 
     def _load_working_cuts(self) -> None:
         missing = self.pool.is_working()

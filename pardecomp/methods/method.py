@@ -7,6 +7,7 @@ from enum import IntEnum
 
 from pardecomp.errors import LpError
 from pardecomp.methods.run import Run
+from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
 from pardecomp.options import Options
 from pardecomp.recourse.batch import Records
@@ -27,6 +28,7 @@ class Ending:
     cause: str | None = None  # where the problem is infeasible, or why the run cannot go on
     hint: str | None = None  # a rough cause, in case the diagnosis finds none
     records: Sequence[Records] = ()  # every node's solution, by stage, if it was asked for
+    decision: Floats | None = None  # of the first stage alone, if it is better than the run's
 
 
 class Integers(IntEnum):
@@ -77,8 +79,6 @@ class OpenError(VerdictError):
 
 
 def stalled_by(error: LpError, run: Run) -> Ending:
-    """What was proved before an LP failed still holds. If nothing was, the failure stands."""
-    if run.decision is None and run.lower == -math.inf:
-        raise error
+    """What was proved before an LP failed still holds."""
     run.listener.note(f"The run cannot go on: {error}")
     return Ending(Status.STALLED, str(error))

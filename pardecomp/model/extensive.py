@@ -87,6 +87,12 @@ class ExtensiveForm:
                 columns += [names.columns[j] + suffix for j in stage.columns]
         return rows, columns
 
+    def row_name(self, row: int) -> str:
+        """Of the core's row that this is a copy of."""
+        t = int(np.searchsorted(self.row_starts, row, side="right")) - 1
+        own = self.stages[t].rows
+        return self._problem.names.rows[int(own[(row - self.row_starts[t]) % len(own)])]
+
     def copies(self, stage: int, columns: Ints) -> Ints:
         """For each node of a stage, its copies of these core columns of that or earlier stages."""
         problem = self._problem

@@ -56,6 +56,9 @@ class Problem:
     uncertainty: Independent | Lattice | Tree
     row_block: Ints | None = None  # of a block-angular LP; -1 for a row that links the blocks
     read_seconds: float = 0.0
+    # The rows and columns of coefficients, and of right-hand sides with the column -1, whose sign
+    # the modelling library has lost. They cannot be set by name.
+    undirected: frozenset[tuple[int, int]] = frozenset()
 
     @property
     def name(self) -> str:

@@ -65,6 +65,15 @@ class LinearProgram:
     def row_upper(self) -> Floats:
         return self.rhs - self.slack_lower
 
+    def misses(self, x: Floats) -> Floats:
+        """By how much a point lies outside each row."""
+        levels = self.matrix @ x
+        return np.maximum(0.0, np.maximum(self.row_lower - levels, levels - self.row_upper))
+
+    def terms(self, x: Floats) -> Floats:
+        """The sizes of each row's terms at a point, added up. Rounding errors grow with them."""
+        return replace(self.matrix, values=np.abs(self.matrix.values)) @ np.abs(x)
+
     def vector(self, kind: Kind) -> Floats:
         vector: Floats = getattr(self, kind.name.lower())
         return vector

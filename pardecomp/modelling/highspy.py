@@ -1,5 +1,6 @@
 """Takes a model from highspy."""
 
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,23 @@ from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Problem
 from pardecomp.modelling.arrays import from_arrays
 
+# What is known to be linear. Any other list of the model must be empty.
+_FIELDS = {
+    *("col_cost_", "col_lower_", "col_upper_", "col_names_", "integrality_"),
+    *("row_lower_", "row_upper_", "row_names_", "model_name_", "mods_", "scale_", "a_matrix_"),
+}
+
 
 def from_highs(highs: Any, name: str = "highs") -> Problem:
     lp = highs.getLp()
     kinds = [kind.name for kind in lp.integrality_]
-    if highs.getHessianNumNz() or set(kinds) - {"kContinuous", "kInteger"}:
-        raise InputError(f"{name}: quadratic terms and semi-continuous columns are not supported")
+    if highs.getHessianNumNz():
+        raise InputError(f"{name}: quadratic terms are not supported")
+    for odd in sorted(set(kinds) - {"kContinuous", "kInteger"}):
+        raise InputError(f"{name}: columns of the type {odd} are not supported")
+    for field in (own for own in dir(lp) if own[-1] == "_" != own[0] and own not in _FIELDS):
+        if isinstance(part := getattr(lp, field), Sized) and len(part):
+            raise InputError(f"{name}: the model's {field!r} are not supported")
     if highs.getNumLinearObjectives():
         raise InputError(f"{name}: several objectives are not supported; set the columns' costs")
     stored, shape = lp.a_matrix_, (lp.num_row_, lp.num_col_)

@@ -1,60 +1,121 @@
-"""Takes a model from Pyomo."""
+"""Takes a model from Pyomo, of `pyomo.environ` or `pyomo.kernel`."""
 
-from typing import Any
-
-import numpy as np
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from pardecomp.errors import InputError
+from pardecomp.model.entries import NONE
 from pardecomp.model.problem import Problem
 from pardecomp.modelling.arrays import ends_of, from_lists
 
-_PYOMO_PARTS = (
+# What is known to be linear, or to have no bearing on the problem. Anything else is refused.
+_PARTS = {
     *("Block", "Var", "Constraint", "Objective", "Expression", "Param", "Suffix", "Port"),
-    *("Set", "RangeSet", "SetOf", "BuildAction", "BuildCheck", "Piecewise"),
-)
+    *("Set", "RangeSet", "SetOf", "ContinuousSet", "BuildAction", "BuildCheck", "BooleanVar"),
+    *("IBlock", "IVariable", "IConstraint", "IObjective", "IExpression", "IParameter", "ISuffix"),
+}
+_SET_SUFFIX = "sosno"  # declares special ordered sets
+
+
+class Row(NamedTuple):
+    """`sign` is -1 if the row is Pyomo's own one negated."""
+
+    constraint: Any
+    terms: dict[int, float]
+    ends: tuple[float, float]
+    sign: float = 1.0
+    undirected: tuple[int, ...] = ()  # see `Problem.undirected`
 
 
 def from_pyomo(model: Any) -> Problem:
     from pyomo import environ
-    from pyomo.repn import generate_standard_repn
 
-    if not model.is_constructed():
-        raise InputError("this Pyomo model is abstract; pass `model.create_instance(data)`")
-    title = "the model" if model.name == "unknown" else model.name
-    variables = list(model.component_data_objects(environ.Var, active=True))
-    for part in model.component_objects(active=True):
-        if (kind := part.ctype.__name__) not in _PYOMO_PARTS:
-            raise InputError(f"{title}: {part.name!r} is a {kind}, which is not supported")
-    for odd in (v for v in variables if not (v.is_continuous() or v.is_integer())):
-        raise InputError(f"{title}: {odd.name!r} is neither continuous nor integer")
-    places = {id(variable): column for column, variable in enumerate(variables)}
-    objectives = list(model.component_data_objects(environ.Objective, active=True))
-    if len(objectives) != 1:
-        raise InputError(f"{title}: expected one active objective")
+    reading = Reading(model)
+    columns = [
+        (v.name, reading.cost.get(j, 0.0), *_bounds(v), v.is_integer())
+        for j, v in enumerate(reading.variables)
+    ]
+    rows = [(row.constraint.name, row.terms, *row.ends) for row in reading.rows]
+    maximize = reading.objective.sense == environ.maximize
+    problem = from_lists(model.name or "unknown", columns, rows, reading.constant, maximize)
+    undirected = ((i, j) for i, row in enumerate(reading.rows) for j in row.undirected)
+    return replace(problem, undirected=frozenset(undirected))
 
-    def linear(expression: Any, name: str) -> tuple[dict[int, float], float]:
+
+class Reading:
+    """The variables are those of the active blocks, and then any others that the rows use."""
+
+    def __init__(self, model: Any) -> None:
+        from pyomo import environ
+
+        if not getattr(model, "is_constructed", lambda: True)():
+            raise InputError("this Pyomo model is abstract; pass `model.create_instance(data)`")
+        self._title = "the model" if model.name in (None, "unknown") else model.name
+        self._require_known_parts(model)
+        self.variables = list(model.component_data_objects(environ.Var, active=True))
+        self._places = {id(variable): column for column, variable in enumerate(self.variables)}
+        objectives = list(model.component_data_objects(environ.Objective, active=True))
+        if len(objectives) != 1:
+            raise InputError(f"{self._title}: expected one active objective")
+        self.objective = objectives[0]
+        constraints = model.component_data_objects(environ.Constraint, active=True)
+        self.rows = [self._row(constraint) for constraint in constraints]
+        self.cost, self.constant = self._linear(self.objective.expr, self.objective)
+        for odd in (v for v in self.variables if not (v.is_continuous() or v.is_integer())):
+            raise InputError(f"{self._title}: {odd.name!r} is neither continuous nor integer")
+
+    def _row(self, constraint: Any) -> Row:
+        """Pyomo keeps `a >= b` as `b - a <= 0`. A side without free variables is the right one."""
+        terms, constant = self._linear(constraint.body, constraint)
+        low, high = (end - constant for end in ends_of(constraint.lb, constraint.ub))
+        row = Row(constraint, terms, (low, high))
+        if constraint.ub != 0 or (constraint.lb is not None and not constraint.equality):
+            return row
+        if not hasattr(constraint, "parent_block"):  # of pyomo.kernel, which keeps no sides
+            doubtful = (NONE, *(j for j, value in terms.items() if value < 0))
+            return (
+                row
+                if constraint.equality or len(doubtful) == 1
+                else row._replace(undirected=doubtful)
+            )
+        if len(sides := constraint.expr.args) != 2:
+            return row
+        left, left_constant = self._linear(sides[0], constraint)
+        right, right_constant = self._linear(sides[1], constraint)
+        if not all(getattr(side, "is_potentially_variable", bool)() for side in sides) or not right:
+            return row
+        if not left:
+            return Row(constraint, right, (-high, -low), sign=-1.0)
+        if constraint.equality:
+            return row
+        is_plain = right_constant and not left_constant
+        return row._replace(undirected=(*right, *[NONE] * (not is_plain)))
+
+    def _linear(self, expression: Any, owner: Any) -> tuple[dict[int, float], float]:
+        from pyomo.repn import generate_standard_repn
+
         form = generate_standard_repn(expression, quadratic=False)
         if not form.is_linear():
-            raise InputError(f"{title}: {name!r} is not linear")
-        for stranger in (v for v in form.linear_vars if id(v) not in places):
-            raise InputError(f"{title}: {name!r} uses {stranger.name!r}, which is not in the model")
-        return {
-            places[id(v)]: c for v, c in zip(form.linear_vars, form.linear_coefs, strict=True)
-        }, form.constant
+            raise InputError(f"{self._title}: {owner.name!r} is not linear")
+        for stranger in (v for v in form.linear_vars if id(v) not in self._places):
+            self._places[id(stranger)] = len(self.variables)
+            self.variables.append(stranger)
+        pairs = zip(form.linear_vars, form.linear_coefs, strict=True)
+        return {self._places[id(v)]: value for v, value in pairs}, form.constant
 
-    constraints, terms, ends = (
-        list(model.component_data_objects(environ.Constraint, active=True)),
-        [],
-        [],
-    )
-    for constraint in constraints:
-        own, constant = linear(constraint.body, constraint.name)
-        terms.append(own)
-        ends.append(np.subtract(ends_of(constraint.lb, constraint.ub), constant))
-    bounds = [(v.value, v.value) if v.fixed else ends_of(v.lb, v.ub) for v in variables]
-    cost, constant = linear(objectives[0].expr, objectives[0].name)
-    columns = [
-        (v.name, cost.get(j, 0.0), *bounds[j], v.is_integer()) for j, v in enumerate(variables)
-    ]
-    rows = [(c.name, own, *pair) for c, own, pair in zip(constraints, terms, ends, strict=True)]
-    return from_lists(model.name, columns, rows, constant, objectives[0].sense == environ.maximize)
+    def _require_known_parts(self, model: Any) -> None:
+        is_kernel = hasattr(model, "components") and not hasattr(model, "component_map")
+        for part in model.components() if is_kernel else model.component_objects(active=True):
+            if (kind := part.ctype.__name__) not in _PARTS:
+                advice = "; discretise the model first" * (kind in ("DerivativeVar", "Integral"))
+                raise InputError(
+                    f"{self._title}: {part.name!r} is a {kind}, which is not supported{advice}"
+                )
+            if kind.endswith("Suffix") and part.local_name == _SET_SUFFIX and len(part):
+                raise InputError(f"{self._title}: special ordered sets are not supported")
+
+
+def _bounds(variable: Any) -> tuple[float, float]:
+    if variable.fixed:
+        return variable.value, variable.value
+    return ends_of(variable.lb, variable.ub)

@@ -18,6 +18,7 @@ from pardecomp.model.uncertainty.independent import Independent
 from pardecomp.model.uncertainty.lattice import Lattice, Step
 from pardecomp.model.uncertainty.tree import Tree
 
+BOUNDS = {"lower": Kind.LOWER, "upper": Kind.UPPER}
 _ROUNDING = 1e-9
 
 
@@ -99,12 +100,13 @@ def random_entries(problem: Problem, names: Sequence[str]) -> Entries:
     return entries
 
 
-def numbers(given: Any, what: str, count: int) -> Floats:
+def numbers(given: Any, what: str, count: int, infinity: float = np.nan) -> Floats:
+    """`infinity` is the one that may stand among them."""
     try:
         array = np.array(given, float)
     except (TypeError, ValueError):
         array = np.array(np.nan)
-    if array.shape != (count,) or not np.isfinite(array).all():
+    if array.shape != (count,) or not (np.isfinite(array) | (array == infinity)).all():
         raise InputError(f"{what} must be {count} finite number(s)")
     return array
 
@@ -140,7 +142,17 @@ def _noise_without(problem: Problem, entries: Entries) -> Independent:
 
 
 def address_of(problem: Problem, name: str) -> Address:
-    """`ROW` is a right-hand side, and `COLUMN:ROW` a coefficient or, in the objective, a cost."""
+    """`ROW` is a right-hand side, and `COLUMN:ROW` a coefficient, a cost or a bound."""
+    kind, row, column = _named_address(problem, name)
+    if (row, column) in problem.undirected:
+        raise InputError(
+            f"{name!r} is ambiguous, as Pyomo does not keep which way round the row was written; "
+            "write it with all its variables on one side, and a number on the other"
+        )
+    return kind, row, column
+
+
+def _named_address(problem: Problem, name: str) -> Address:
     rows, columns = problem.names.row_numbers, problem.names.column_numbers
     if name in rows:
         if np.isinf(
@@ -154,10 +166,12 @@ def address_of(problem: Problem, name: str) -> Address:
             return Kind.COEFFICIENT, rows[row], columns[column]
         if column in columns and row in (problem.names.objective, "objective"):
             return Kind.COST, NONE, columns[column]
+        if column in columns and row in BOUNDS:
+            return BOUNDS[row], NONE, columns[column]
     column, _, row = name.rpartition(":")
     if column and column not in columns:
         raise InputError(f"unknown column {column!r}{suggestion(column, columns)}")
     if name in columns:
         raise InputError(f"{name!r} is a column; name a right-hand side as ROW, or else COLUMN:ROW")
-    known = [*rows, problem.names.objective if column else "probability"]
+    known = [*rows, *([problem.names.objective, *BOUNDS] if column else ["probability"])]
     raise InputError(f"unknown row {row!r}{suggestion(row, known)}")

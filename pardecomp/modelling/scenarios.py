@@ -1,30 +1,21 @@
 """A problem that is given as a function from a scenario to its model, and built when needed."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+import time
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pardecomp.errors import InputError
-from pardecomp.model.arrays import Floats, Ints
-from pardecomp.model.entries import NONE, ROW_VECTORS, VECTORS, Entries, Kind
-from pardecomp.model.limits import require_room
+from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
-from pardecomp.model.program import LinearProgram
+from pardecomp.modelling.differences import Difference, Union, difference, union
 from pardecomp.modelling.libraries import from_model
 from pardecomp.modelling.stages import with_stages
-from pardecomp.modelling.tables import PROBABILITY, ScenarioTable, chances_of, with_table
-
-_CONSTANT = "(constant)"
-
-
-class Changes(NamedTuple):
-    """Where a scenario's model differs from the first one. An entry's key is one number."""
-
-    keys: Ints
-    values: Floats
+from pardecomp.modelling.tables import PROBABILITY, ScenarioTable, chances_of, nodes_of, with_table
 
 
 @dataclass(frozen=True)
@@ -59,106 +50,54 @@ class Recipe:
             build, [own for _, own in pairs], [str(key) for key, _ in pairs], chances, stages, paths
         )
 
-    def problem(self) -> Problem:
+    def problem(self, tell: Callable[[int], None] = lambda _: None) -> Problem:
+        """Before each scenario, `tell` hears how many are built."""
+        start, others = time.perf_counter(), []
+        tell(0)
         first = self.model(0)
-        return self.assemble(first, [self.changes(s, first) for s in range(1, len(self.scenarios))])
+        for scenario in range(1, len(self.scenarios)):
+            tell(scenario)
+            others.append(self.difference(scenario, first))
+        return replace(self.assemble(first, others), read_seconds=time.perf_counter() - start)
 
     def model(self, scenario: int) -> Problem:
         built = self.build(self.scenarios[scenario])
-        try:
+        with self._naming(scenario):
             return from_model(built)
+
+    def difference(self, scenario: int, first: Problem) -> Difference:
+        own = self.model(scenario)
+        with self._naming(scenario):
+            return difference(own, first)
+
+    def assemble(self, first: Problem, others: list[Difference]) -> Problem:
+        """From the differences of every scenario but the first."""
+        whole = union(first, [difference(first, first), *others])
+        staged = with_stages(whole.model, self.stages)
+        self._require_shared_columns(staged, whole)
+        table = whole.entries, whole.values, self.probabilities, self.labels
+        return with_table(staged, ScenarioTable("the scenarios", *table), self.paths)
+
+    def _require_shared_columns(self, staged: Problem, whole: Union) -> None:
+        """Scenarios that decide a column together must all have it."""
+        nodes = nodes_of(staged.stages, len(self.scenarios), self.paths)
+        for at in np.flatnonzero(staged.column_stage[whole.partial] < staged.stages - 1):
+            column, has = whole.partial[at], whole.has_column[:, at]
+            known = nodes[stage := staged.column_stage[column]]
+            for lacking in np.flatnonzero(~has & np.isin(known, known[has]))[:1]:
+                having = int((has & (known == known[lacking])).argmax())
+                raise InputError(
+                    f"scenario {self.labels[lacking]!r} lacks the column "
+                    f"{staged.names.columns[column]!r}, which scenario {self.labels[having]!r} "
+                    f"decides with it in stage {stage + 1}; is a name misspelt?"
+                )
+
+    @contextmanager
+    def _naming(self, scenario: int) -> Iterator[None]:
+        try:
+            yield
         except InputError as error:
             raise InputError(f"scenario {self.labels[scenario]!r}: {error}") from None
-
-    def changes(self, scenario: int, first: Problem) -> Changes:
-        own, place = self.model(scenario), f"scenario {self.labels[scenario]!r}"
-        rows = _lined_up(own.names.row_numbers, first.names.row_numbers, "row", place)
-        columns = _lined_up(own.names.column_numbers, first.names.column_numbers, "column", place)
-        program = replace(own.core.select(rows, columns), constant=own.core.constant)
-        for column in np.flatnonzero(program.integer != first.core.integer):
-            raise InputError(
-                f"{place}: {first.names.columns[column]!r} is integer in only some scenarios"
-            )
-        if own.maximize != first.maximize:
-            raise InputError(f"{place}: its objective has another sense than the first scenario's")
-        (keys, values), (old_keys, old_values) = _numbers(program), _numbers(first.core)
-        both = np.union1d(keys, old_keys)
-        new, old = _at(both, keys, values), _at(both, old_keys, old_values)
-        return Changes(both[new != old], new[new != old])
-
-    def assemble(self, first: Problem, changes: list[Changes]) -> Problem:
-        """From the changes of every scenario but the first."""
-        core, (keys, values) = first.core, _numbers(first.core)
-        varying = np.unique(np.concatenate([keys[:0], *(own.keys for own in changes)]))
-        kinds, rows, columns = np.unravel_index(varying, _shape(core))
-        ranged = (
-            rows[np.isin(kinds, (Kind.SLACK_LOWER, Kind.SLACK_UPPER))] - 1
-        )  # both ends, or none
-        varying = np.union1d(varying, [_keys(core, kind, ranged, NONE) for kind in ROW_VECTORS[1:]])
-        require_room("the scenarios", len(varying) * len(self.scenarios))
-        table = np.tile(_at(varying, keys, values), (len(self.scenarios), 1))
-        for row, own in zip(table[1:], changes, strict=True):
-            row[np.searchsorted(varying, own.keys)] = own.values
-        kinds, rows, columns = np.unravel_index(varying, _shape(core))
-        if (columns > core.columns).any():  # a constant that varies is the cost of a fixed column
-            core = replace(core, constant=0.0).with_columns(np.zeros(1), np.ones(1), np.ones(1))
-            names = replace(first.names, columns=(*first.names.columns, _CONSTANT))
-            first = replace(first, names=names, core=core, column_stage=np.zeros(core.columns, int))
-        found = ScenarioTable(
-            "the scenarios",
-            Entries(kinds, rows - 1, columns - 1),
-            table,
-            self.probabilities,
-            self.labels,
-        )
-        return with_table(with_stages(first, self.stages), found, self.paths)
-
-
-def _lined_up(own: dict[str, int], first: dict[str, int], what: str, place: str) -> Ints:
-    for name in (name for name in (*first, *own) if name not in own or name not in first):
-        fact = (
-            f"lacks the {what} {name!r} of the first"
-            if name in first
-            else f"has a {what} {name!r} that the first lacks"
-        )
-        raise InputError(f"{place} {fact}; every scenario needs the same rows and columns")
-    return np.array([own[name] for name in first], int)
-
-
-def _shape(program: LinearProgram) -> tuple[int, int, int]:
-    """Rows and columns count from `NONE`, and the constant is the cost of one more column."""
-    return len(Kind), program.rows + 1, program.columns + 2
-
-
-def _keys(program: LinearProgram, kind: Kind, rows: Ints | int, columns: Ints | int) -> Ints:
-    _, height, width = _shape(program)
-    return np.atleast_1d((np.int64(kind) * height + rows + 1) * width + columns + 1)
-
-
-def _numbers(program: LinearProgram) -> tuple[Ints, Floats]:
-    """All of a program's numbers, sorted by key."""
-    matrix = program.matrix
-    keys = [
-        _keys(program, Kind.COEFFICIENT, matrix.rows, matrix.columns),
-        _keys(program, Kind.COST, NONE, program.columns),
-    ]
-    values = [matrix.values, np.array([program.constant])]
-    for kind in VECTORS:
-        values.append(program.vector(kind))
-        places = np.arange(len(values[-1]))
-        keys.append(
-            _keys(program, kind, places, NONE)
-            if kind in ROW_VECTORS
-            else _keys(program, kind, NONE, places)
-        )
-    order = np.argsort(joined := np.concatenate(keys))
-    return joined[order], np.concatenate(values)[order]
-
-
-def _at(wanted: Ints, keys: Ints, values: Floats) -> Floats:
-    """Zero where nothing is stored."""
-    places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-    return np.where(keys[places] == wanted, values[places], 0.0)
 
 
 def _labelled(given: Any) -> list[tuple[Any, Any]]:

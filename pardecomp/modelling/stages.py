@@ -1,6 +1,7 @@
 """Gives a deterministic problem its stages, or its blocks."""
 
 import fnmatch
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -64,7 +65,7 @@ def _matches(pattern: str, names: dict[str, int]) -> list[str]:
         return [pattern]
     literal = pattern.replace("[", "[[]")  # brackets are common in names, so that comes first
     for glob in (literal, pattern, literal + "[[(]*"):
-        if found := [name for name in names if fnmatch.fnmatchcase(name, glob)]:
+        if found := list(filter(re.compile(fnmatch.translate(glob)).match, names)):
             return found
     return []
 

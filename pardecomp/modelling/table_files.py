@@ -1,15 +1,18 @@
 """Reads a table of scenarios: a row for each, and a column for each random entry."""
 
 import math
+import re
+import warnings
 from array import array
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from pardecomp.errors import InputError
-from pardecomp.formats.tables.sheets import Sheet
+from pardecomp.errors import InputError, InputWarning
+from pardecomp.formats.tables.sheets import Sheet, sheets_of
 from pardecomp.model.limits import require_room
 from pardecomp.model.problem import Problem
 from pardecomp.modelling.tables import (
@@ -18,67 +21,107 @@ from pardecomp.modelling.tables import (
     Heading,
     ScenarioTable,
     heading_of,
+    open_end,
     with_table,
 )
 
 _MOST_TITLE_ROWS = 20
+_NUMBERED = re.compile(r"# ?\d+")
+_FAILED = re.compile(r"#N/?[AV]|#[A-Z/0]+[!?]")  # what a spreadsheet shows in place of a number
+
+
+class _Header(NamedTuple):
+    """A column with an unknown heading may hold remarks. A number there raises its complaint."""
+
+    cells: list[str]
+    headings: list[Heading | None]
+    complaints: dict[int, InputError]
 
 
 def read_scenario_table(path: Path, problem: Problem) -> Problem:
-    sheet = Sheet(path)
-    rows = sheet.rows()
-    header, headings = _header(sheet, rows, problem)
+    sheet, rows, header = _find_table(path, problem)
+    headings = header.headings
     numeric = [at for at, heading in enumerate(headings) if heading not in (LABEL, None)]
     numbers, labels = array("d"), []
     for cells in rows:
-        cells += [""] * (len(header) - len(cells))
-        for at in (
-            at for at, cell in enumerate(cells) if cell and (at >= len(header) or not headings[at])
-        ):
-            raise sheet.error(
-                f"cell {at + 1}, {cells[at]!r}, has no heading; is a decimal comma unquoted?"
-            )
+        cells += [""] * (len(headings) - len(cells))
+        if _is_comment(sheet, cells, headings, numeric):
+            continue
+        for at, cell in enumerate(cells):
+            if cell and not (at < len(headings) and headings[at]) and sheet.is_number(cell):
+                raise header.complaints.get(at) or sheet.error(
+                    f"cell {at + 1}, {cell!r}, has no heading; is a decimal comma unquoted?"
+                )
         for at in numeric:
             numbers.append(value := sheet.number(cells[at]))
-            if not math.isfinite(value):
+            if not math.isfinite(value) and value != open_end(headings[at]):
                 found = repr(cells[at]) if cells[at] else "an empty cell"
-                raise sheet.error(f"expected a number under {header[at]!r}, found {found}")
+                raise sheet.error(f"expected a number under {header.cells[at]!r}, found {found}")
             if value < 0 and headings[at] == PROBABILITY:
                 raise sheet.error(f"the probability {cells[at]} is negative")
         if LABEL in headings:
-            labels.append(cells[headings.index(LABEL)])
-            sheet.refuse_total(labels[-1])
+            labels.append(str(cells[headings.index(LABEL)]))
+        for at in (at for at, heading in enumerate(headings) if heading in (LABEL, None)):
+            sheet.refuse_total(cells[at])
         require_room(str(path), len(numbers), len(numbers) // len(numeric))
     sheet.finish()
-    columns = np.frombuffer(numbers).reshape(-1, len(numeric)).T
-    table = ScenarioTable.of(
-        str(path), {headings[at]: own for at, own in zip(numeric, columns, strict=True)}, labels
-    )
-    return with_table(problem, table)
+    table = np.frombuffer(numbers).reshape(-1, len(numeric)).T
+    columns = {headings[at]: own for at, own in zip(numeric, table, strict=True)}
+    return with_table(problem, ScenarioTable.of(str(path), columns, labels))
 
 
-def _header(
-    sheet: Sheet, rows: Iterator[list[str]], problem: Problem
-) -> tuple[list[str], list[Heading | None]]:
+def _is_comment(
+    sheet: Sheet, cells: list[str], headings: list[Heading | None], numeric: list[int]
+) -> bool:
+    """A row that starts with # is one, unless that is a label such as #3 or #dry beside numbers."""
+    first = next(cell for cell in cells if cell)
+    if not first.startswith("#") or _FAILED.fullmatch(first):
+        return False
+    if not any(sheet.is_number(cells[at]) for at in numeric):
+        return True
+    if _NUMBERED.fullmatch(first) and 0 not in numeric:
+        return False
+    is_label = headings[0] == LABEL and not first.startswith("# ")
+    taken = "a scenario's name; put a space after # to leave it out" if is_label else "a comment"
+    warnings.warn(str(sheet.error(f"{first!r} is taken for {taken}")), InputWarning, stacklevel=2)
+    return not is_label
+
+
+def _find_table(path: Path, problem: Problem) -> tuple[Sheet, Iterator[list[str]], _Header]:
+    """Of a workbook's sheets, just one must have headings that the model knows."""
+    found, errors = [], []
+    for sheet in sheets_of(path):
+        try:
+            found.append((sheet, rows := sheet.rows(), _header(sheet, rows, problem)))
+        except InputError as error:
+            errors.append(error)
+    if len(found) > 1:
+        names = " and ".join(repr(sheet.name) for sheet, _, _ in found[:2])
+        raise InputError(f"{path}: the sheets {names} both hold scenarios; hide or remove one")
+    if not found:
+        raise errors[0]
+    return found[0]
+
+
+def _header(sheet: Sheet, rows: Iterator[list[str]], problem: Problem) -> _Header:
     """The first row with a known heading. Any rows above it are titles, which hold no numbers."""
     complaint = sheet.error("the file has no header")
     for cells in islice(rows, _MOST_TITLE_ROWS):
-        found, errors = list[Heading | None](), []
-        for cell in cells:
+        cells[0] = cells[0].removeprefix("#").strip()  # as numpy writes a header
+        found, errors = list[Heading | None]([None] * len(cells)), {}
+        for at in (at for at, cell in enumerate(cells) if cell):
             try:
-                found.append(heading_of(problem, cell) if cell else None)
+                found[at] = heading_of(problem, cells[at])
             except InputError as error:
-                errors.append(sheet.error(str(error)))
+                errors[at] = sheet.error(str(error))
         known = [heading for heading in found if heading]
-        if known and errors:
-            raise errors[0]
         if len(set(known)) < len(known):
             raise sheet.error("two columns have the same heading")
         if set(known) - {LABEL, PROBABILITY}:
-            return cells, found
-        if any(math.isfinite(sheet.number(cell)) for cell in cells[-1:]) and len(errors) == sum(
-            map(bool, cells)
-        ):
+            return _Header(cells, found, errors)
+        if known and errors:
+            raise next(iter(errors.values()))
+        if not known and sheet.is_number(cells[-1]):
             break
-        complaint = errors[0] if errors else sheet.error("no column names a row or a coefficient")
+        complaint = next(iter(errors.values()), sheet.error("no column names a row or a column"))
     raise complaint

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from pardecomp.errors import InputError
+from pardecomp.formats.smps.records import parse_number
 from pardecomp.model.arrays import Floats, Ints
-from pardecomp.model.entries import NONE, Address, Entries, Kind
+from pardecomp.model.entries import Address, Entries, Kind
 from pardecomp.model.problem import Problem
 from pardecomp.model.uncertainty.factors import Discrete
 from pardecomp.model.uncertainty.tree import Level, Tree
-from pardecomp.modelling.randomness import address_of, numbers, with_factor
+from pardecomp.modelling.early import settle_early_columns
+from pardecomp.modelling.randomness import BOUNDS, address_of, numbers, with_factor
 
 LABEL, PROBABILITY = "scenario", "probability"
 Heading = Address | str
@@ -39,9 +41,6 @@ class ScenarioTable:
             origin, Entries.of(random), np.column_stack(list(random.values())), chances, labels
         )
 
-    def label(self, scenario: int) -> str:
-        return f"scenario {self.labels[scenario]!r}" if self.labels else f"scenario {scenario + 1}"
-
 
 def chances_of(given: Any, count: int, origin: str) -> Floats:
     chances = (
@@ -62,10 +61,26 @@ def heading_of(problem: Problem, text: str) -> Heading:
             return text.casefold()
         names, (column, colon, row) = problem.names, text.casefold().rpartition(":")
         rows = [name for name in (*names.rows, names.objective) if name.casefold() == row]
+        rows = rows or [row] * bool(colon and row in (*BOUNDS, "objective"))
         columns = [name for name in names.columns if name.casefold() == column] if colon else [""]
         if len(rows) != 1 or len(columns) != 1:
             raise
     return address_of(problem, columns[0] + colon + rows[0])
+
+
+def open_end(heading: Heading | None) -> float:
+    """The infinity that may stand under a heading, or NaN."""
+    kind = heading[0] if isinstance(heading, tuple) else None
+    return -np.inf if kind == Kind.LOWER else np.inf if kind == Kind.UPPER else np.nan
+
+
+def _is_remarks(problem: Problem, name: object, cells: Any) -> bool:
+    """Whether a column has an unknown heading, and no number under it."""
+    try:
+        heading_of(problem, str(name))
+    except InputError:
+        return not any(np.isfinite(parse_number(str(cell))) for cell in np.ravel(cells))
+    return False
 
 
 def table_of(
@@ -84,6 +99,7 @@ def table_of(
         pairs = [(name, given[name]) for name in given.dtype.names]
     else:
         raise InputError("expected a DataFrame, columns by name, or an array with `columns`")
+    pairs = [pair for pair in pairs if not _is_remarks(problem, *pair)]
     found = {heading_of(problem, str(name)): (name, own) for name, own in pairs}
     if len(found) < len(pairs) or (probabilities is not None and PROBABILITY in found):
         raise InputError("two columns of the table have the same heading")
@@ -93,7 +109,8 @@ def table_of(
         found[PROBABILITY] = PROBABILITY, probabilities
     count = max((np.size(own) for _, own in found.values()), default=0)
     checked = {
-        key: numbers(own, f"the column {name!r}", count) for key, (name, own) in found.items()
+        key: numbers(own, f"the column {name!r}", count, open_end(key))
+        for key, (name, own) in found.items()
     }
     return ScenarioTable.of("the table", checked, list(map(str, labels)))
 
@@ -107,23 +124,17 @@ def with_table(
     """
     if problem.stages == 1:
         raise InputError("a table of scenarios needs stages; name the first with --first-stage")
-    nodes, entries = _nodes(problem.stages, len(table.values), paths), table.entries
+    nodes = nodes_of(problem.stages, len(table.values), paths)
+    problem, entries, values = settle_early_columns(
+        problem, table.entries, table.values, table.probabilities, nodes
+    )
+    table = replace(table, entries=entries, values=values)
     own, row_stage = problem.stage_of(entries), problem.row_stage.copy()
     for t, known in enumerate(nodes[:-1]):
         firsts = np.unique(known, return_index=True)[1][known]
-        varies = table.values != table.values[firsts]
-        for e in np.flatnonzero(varies.any(axis=0) & (own <= t)):
-            if entries.rows[e] == NONE:
-                name, scenario = (
-                    problem.names.columns[entries.columns[e]],
-                    int(varies[:, e].argmax()),
-                )
-                raise InputError(
-                    f"{table.origin}: the column {name!r} is decided in stage {own[e] + 1}, "
-                    "yet its cost or bounds differ between "
-                    f"{table.label(firsts[scenario])} and {table.label(scenario)}"
-                )
-            row_stage[entries.rows[e]] = t + 1
+        early = np.flatnonzero(own <= t)
+        varies = (values[:, early] != values[:, early][firsts]).any(axis=0)
+        row_stage[entries.rows[early[varies]]] = t + 1
     linked = entries[entries.are(Kind.COEFFICIENT)]
     np.maximum.at(row_stage, linked.rows, problem.column_stage[linked.columns])
     problem = replace(problem, row_stage=row_stage)
@@ -141,7 +152,7 @@ def with_table(
     return _with_tree(problem, table, nodes, stages)
 
 
-def _nodes(stages: int, count: int, paths: Sequence[Sequence[Hashable]] | None) -> list[Ints]:
+def nodes_of(stages: int, count: int, paths: Sequence[Sequence[Hashable]] | None) -> list[Ints]:
     """Each scenario's node in each stage, numbered so that nodes are sorted by parent."""
     if paths is None:
         return [np.zeros(count, int), *[np.arange(count)] * (stages - 1)]

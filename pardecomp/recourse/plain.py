@@ -1,15 +1,16 @@
 """Nodes solved one at a time by HiGHS: the plain path, and the kernel's last resort."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
 
 from pardecomp.errors import LpError
 from pardecomp.lp.basis import slack_basis
-from pardecomp.lp.certificates import least_value, phase_one, verified
+from pardecomp.lp.certificates import descent_direction, least_value, phase_one, verified
 from pardecomp.lp.dual import DualSolver
 from pardecomp.lp.solver import Solution, Solver, Verdict
-from pardecomp.lp.steepness import mild_solution
+from pardecomp.lp.steepness import is_exact, mild_solution
 from pardecomp.model.arrays import Bytes, Floats
 from pardecomp.model.entries import Kind
 from pardecomp.model.program import LinearProgram
@@ -27,6 +28,14 @@ def first_basis(stage: Stage, values: Floats, state: Floats) -> Bytes:
     if solver.solve() == Verdict.OPTIMAL:
         return solver.basis(program, solver.solution())
     return slack_basis(program.rows, program.columns)
+
+
+def _solve_as_dual(program: LinearProgram) -> Solution | None:
+    dual = DualSolver(program, **_TOLERANCES)
+    with contextlib.suppress(LpError):
+        if dual.solve() == Verdict.OPTIMAL and is_exact(program, solution := dual.solution()):
+            return solution
+    return None
 
 
 class NodeSolver:
@@ -54,8 +63,8 @@ class NodeSolver:
             self._evaluation.tally.trickled += 1
             return self._block(group, outcome, proof.ray)
         self._evaluation.tally.highs += 1
-        if self.as_dual and (dual := DualSolver(program, **_TOLERANCES)).solve() == Verdict.OPTIMAL:
-            self._add(node, group, dual.solution())
+        if self.as_dual and (solution := _solve_as_dual(program)):
+            self._add(node, group, solution)
             return True
         solver, verdict = self._solve(program, self._batch.start_for(node))
         shortfall = np.zeros(program.rows)
@@ -93,6 +102,8 @@ class NodeSolver:
     ) -> None:
         """The duals of a program with other right-hand sides still bound the true one."""
         assert self._solver
+        if verdict == Verdict.UNBOUNDED and descent_direction(solved) is None:
+            verdict = self._solver.solve_leniently()
         if verdict == Verdict.OPTIMAL:
             solution = mild_solution(self._solver, solved)
             self._batch.remember(node, self._solver.basis(solved, solution))

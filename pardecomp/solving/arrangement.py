@@ -29,7 +29,8 @@ def solve_by(method: Method, problem: Problem, run: Run) -> Ending:
     ending = _solve_capped(method, arranged, run) or _solve(method, arranged, run)
     is_decided = run.decision is not None and ending.status != Status.UNBOUNDED
     if options.nodes and is_decided and not ending.records:
-        return replace(ending, records=complete_policy(problem, run))
+        records = complete_policy(problem, run)
+        return replace(ending, records=records, decision=records[0].values[0] if records else None)
     return ending
 
 

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pardecomp.errors import InputError, InputWarning, LpError
+from pardecomp.errors import CutShortError, InputError, InputWarning, LpError
+from pardecomp.lp.stopping import stopping_when
 from pardecomp.methods.catalog import METHODS
 from pardecomp.methods.method import Ending, Method, stalled_by
 from pardecomp.methods.run import Listener, Run
@@ -26,13 +27,12 @@ from pardecomp.model.sizes import natural_units
 from pardecomp.model.uncertainty.statistics import CONFIDENCE
 from pardecomp.options import Options
 from pardecomp.parallel.team import Team
-from pardecomp.recourse.batch import Records
+from pardecomp.recourse.batch import Records, Tally
 from pardecomp.results.records import Result, Seconds, StageNodes, Status
 from pardecomp.solving.arrangement import solve_by
 from pardecomp.solving.choice import asked_method, choose_method
 from pardecomp.solving.diagnosis import diagnose
-
-_MOST_CROSSING = 1e-5  # relative; the LPs' tolerances explain no more
+from pardecomp.solving.verification import checked, warn_of_lost_coefficients
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,7 @@ def solve(problem: Problem, run: Run, start: Knowledge | None = None) -> Finding
     """`start` is a policy to train further."""
     options, asked = run.options, asked_method(run.options)
     risky = problem = run.units.restate(problem)
+    warn_of_lost_coefficients(problem)
     if problem.stages <= 2 and not (asked and asked.has_own_risk):
         risky = with_cvar(problem, options.cvar_weight, options.cvar_level)
     method, reason = choose_method(risky, options, is_parallel=run.team.backend != "local")
@@ -68,18 +69,20 @@ def solve(problem: Problem, run: Run, start: Knowledge | None = None) -> Finding
         method = replace(method, solve=partial(method.solve, start=start))  # type: ignore[call-arg]
 
     try:
-        ending = solve_by(method, problem, run)
-    except LpError as error:
-        ending = stalled_by(error, run)
+        ending = checked(_attempt(method, problem, run), method, problem, run)
+    except CutShortError:
+        ending = Ending(run.reason_to_stop() or Status.TIME_LIMIT)
     if ending.status == Status.INFEASIBLE and ending.cause is None:
         ending = replace(ending, cause=diagnose(problem, run) or ending.hint)
-    is_solved = ending.status in (Status.OPTIMAL, Status.CONVERGED)
-    if is_solved and (excess := run.lower - run.upper) > _MOST_CROSSING * run.scale:
-        excess *= run.units.objective
-        cause = f"the bounds cross by {excess:.3g}, so a cut is invalid and nothing is proved"
-        ending, run.lower = replace(ending, status=Status.STALLED, cause=cause), -math.inf
     extras = {"scenarios": problem.scenarios, "is_sample": bool(problem.sample)}
     return Finding(method.public_name, ending, Result, extras)
+
+
+def _attempt(method: Method, problem: Problem, run: Run) -> Ending:
+    try:
+        return solve_by(method, problem, run)
+    except LpError as error:
+        return stalled_by(error, run)
 
 
 def _require_sense(method: Method, problem: Problem, options: Options) -> None:
@@ -120,13 +123,41 @@ def drive(
 ) -> tuple[Result, Ending]:
     sign = -1.0 if problem.maximize else 1.0
     run = Run(options, team, listener, is_interrupted, Units.of_user(problem), sign)
+    run.deadline = min(run.deadline, team.deadline)  # which counts the reading and building too
     team.should_stop, team.deadline, team.tell = is_interrupted, run.deadline, listener.note
-    with threadpool_limits(1):  # threaded BLAS would oversubscribe, and add in a varying order
+    # Threaded BLAS would oversubscribe, and add in a varying order.
+    with threadpool_limits(1), stopping_when(lambda: is_interrupted() or run.seconds_left < 0):
         run.units = natural_units(problem)
         finding = task(as_minimization(problem), run)
     if 0 < team.shards < team.processes:
         listener.note(f"Only {team.shards} of the workers had a shard; --shards makes more")
     return _result(problem, finding, run), finding.ending
+
+
+def unstarted(
+    kind: type[Result], status: Status, options: Options, team: Team, seconds: float
+) -> Result:
+    """The result of a run that was stopped before it had its problem."""
+    return kind(
+        status=status,
+        objective=None,
+        lower_bound=-math.inf,
+        upper_bound=math.inf,
+        gap=math.inf,
+        iterations=0,
+        method=options.method,
+        backend=team.backend,
+        workers=team.processes,
+        scenarios=0,
+        first_stage=None,
+        interval=None,
+        seconds=Seconds(seconds, seconds, 0.0, 0.0, 0.0),
+        work=asdict(Tally()),
+        history=(),
+        nodes=None,
+        cause="the problem was still being read or built",
+        options=options.given(),
+    )
 
 
 def named(problem: Problem, decision: Floats, run: Run) -> dict[str, float]:
@@ -140,7 +171,8 @@ def _result(problem: Problem, finding: Finding, run: Run) -> Result:
     objective, first_stage, interval = None, None, None
     if run.decision is not None:
         objective = run.to_user * run.objective + 0.0 if math.isfinite(run.objective) else None
-        first_stage = named(problem, run.decision, run)
+        better = finding.ending.decision
+        first_stage = named(problem, run.decision if better is None else better, run)
         interval = (
             run.user_interval(run.lower, run.upper, CONFIDENCE) if run.is_statistical else None
         )

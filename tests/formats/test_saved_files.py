@@ -64,7 +64,6 @@ def test_tables_as_people_save_them(table, content, encoding):
         ("probability;Débit\n1,0;1.234\n", "csv:2: '1.234' may be"),
         ("probability,Débit\n", "no scenarios"),
         ("Débit,débit\n1,1\n", "same heading"),
-        ("X:COST\n1\n2\n", "'X' is decided in stage 1"),
     ],
 )
 def test_tables_that_are_never_read_silently(table, content, cause):

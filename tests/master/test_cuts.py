@@ -10,7 +10,7 @@ from pardecomp.model.matrix import Matrix
 def test_restated_rows_suit_highs_and_cut_off_nothing(row):
     row, lower, upper = np.array([row]), np.array([-1e3, -1e12]), np.array([1e3, 1e12])
     for corner in (lower, upper, np.array([lower[0], upper[1]])):
-        rows, rhs = representable(Matrix.from_dense(row), row @ corner, lower, upper)
+        rows, rhs, _ = representable(Matrix.from_dense(row), row @ corner, lower, upper)
         assert SMALLEST_COEFFICIENT < np.abs(rows.values).min() <= np.abs(rows.values).max() < 1e15
         assert rows @ corner >= rhs - 1e-15 * abs(rhs)
 

@@ -63,8 +63,7 @@ def test_only_what_differs_is_kept():
 @pytest.mark.parametrize(
     ("odd", "first_stage", "cause"),
     [
-        ({"extra": "spare"}, "order", "scenario 'odd' has a column 'spare' that the first lacks"),
-        ({"cost": 2}, "order", "'order' is decided in stage 1, yet .* scenario 'odd'"),
+        ({"extra": "ordre"}, "ord*", "scenario 'plain' lacks the column 'ordre', which .* 'odd'"),
         ({"cost": np.nan}, "order", "NaN for 'order'"),
         ({}, "odrer", "no column matches 'odrer'; did you mean 'order'"),
     ],

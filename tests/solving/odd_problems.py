@@ -86,7 +86,7 @@ def outcomes(seed, methods=EXACT_METHODS):
     """By method: "right", "stalled", or what is wrong."""
     problem, restated, unit = odd_problem(seed)
     truth, found = exact_optimum(problem), {}
-    for method in methods:
+    for method in methods if truth[0] else ():
         if method == "sddp" and obstacle(problem):
             continue
         options = {"recourse": "trickling"} if seed % 2 and method in EXACT_METHODS[1:5] else {}

@@ -6,7 +6,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from pardecomp.errors import InputError, suggestion
-from pardecomp.formats.tables.sheets import Sheet
+from pardecomp.formats.tables.sheets import sheets_of
+from pardecomp.formats.tables.workbooks import is_binary
 from pardecomp.formats.text import lines_of
 from pardecomp.results.records import FORMAT_VERSION
 
@@ -14,16 +15,18 @@ from pardecomp.results.records import FORMAT_VERSION
 def read_decision(path: Path, names: Collection[str]) -> dict[str, float]:
     """A folder stands for the result in it. `names` are the first stage's columns."""
     path = path / "result.json" if path.is_dir() else path
-    text = "\n".join(lines_of(path))
+    text = "" if is_binary(path) else "\n".join(lines_of(path))
     if text.lstrip().startswith("{"):
         return _from_result(path, text)
-    sheet, decision = Sheet(path), dict[str, float]()
+    sheet, decision = sheets_of(path)[0], dict[str, float]()
     for cells in sheet.rows():
         name, *values = [cell for cell in cells if cell]
         if name not in names and len(values) == 1 and values[0] in names:
             name, values = values[0], [name]
         if name not in names and name.startswith("'"):
             name = name[1:]  # our own guard against spreadsheet formulas
+        if name not in names and name.startswith("#"):
+            continue
         value = sheet.number(values[0]) if len(values) == 1 else math.nan
         if not (decision or name in names or math.isfinite(value)):
             continue  # a title or a header

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pardecomp.formats.tables.sheets import Sheet
+from pardecomp.formats.tables.sheets import Sheet, sheets_of
 from pardecomp.model.arrays import Floats
 
 _LABELS = ("", "date", "day", "time")
@@ -13,7 +13,7 @@ _LABELS = ("", "date", "day", "time")
 
 def read_returns(path: Path) -> tuple[list[str], Floats]:
     """The header is the last row before the first that holds a number."""
-    sheet, header, days = Sheet(path), list[str](), list[list[float]]()
+    sheet, header, days = sheets_of(path)[0], list[str](), list[list[float]]()
     for cells in sheet.rows():
         if not days and all(math.isnan(sheet.number(cell)) for cell in cells if cell):
             header = cells

@@ -1,14 +1,15 @@
-"""CSV files as spreadsheets save them: any common delimiter, and numbers in local styles."""
+"""Tables as people save them: workbooks, or text with any delimiter and local number styles."""
 
 import csv
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 
 from pardecomp.errors import InputError
 from pardecomp.formats.smps.records import parse_number
+from pardecomp.formats.tables.workbooks import Number, binary_tables
 from pardecomp.formats.text import lines_of
 
 _DELIMITERS = "\t;|,"
@@ -18,39 +19,35 @@ _ONE_NUMBER = re.compile(r"\s*[-+]?\d+,\d+ ?%?\s*")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<gap>[., ])\d{3}(?:(?P=gap)\d{3})*(?P<tail>[.,]\d*)?")
 
 
+def sheets_of(path: Path) -> list["Sheet"]:
+    """A text file is one sheet. There is at least one."""
+    if (tables := binary_tables(path)) is None:
+        return [_TextSheet(path)]
+    return [Sheet(path, name, rows) for name, rows in (tables or {"": []}).items()]
+
+
 class Sheet:
     """`rows()` yields the rows that are not empty, with their cells trimmed."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.line = path, 0
-        self._lines = lines_of(path)
-        self._head = list(islice(self._lines, _SNIFFED_LINES))
-        bare = [
-            re.sub(r'"[^"]*"', "", line) for line in self._head if not _ONE_NUMBER.fullmatch(line)
-        ]
-        counts = {mark: sum(mark in line for line in bare) for mark in _DELIMITERS}
-        self._delimiter = max(_DELIMITERS, key=counts.__getitem__) if any(counts.values()) else ";"
-        if self._head and len(self._head[0]) == 5 and self._head[0].lower().startswith("sep="):
-            self._delimiter, self._head[0] = self._head[0][4], ""
-        if self._delimiter in '"\r\n\0 ':
-            raise self.error(f"{self._delimiter!r} cannot separate cells")
-        self._marks = {","} if self._delimiter == "," else set[str]()  # that cannot be decimal
+    def __init__(self, path: Path, name: str = "", rows: Iterable[list[str]] = ()) -> None:
+        self.path, self.name, self.line, self._rows = path, name, 0, rows
+        self._delimiter = ""
+        self._marks = set[str]()  # that cannot be decimal
         self._doubtful: dict[str, str] = {}
 
     def rows(self) -> Iterator[list[str]]:
-        lines = (line + "\n" for line in chain(self._head, self._lines))
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
-        try:
-            for cells in reader:
-                self.line, cells = reader.line_num, [cell.strip() for cell in cells]
-                if any(cells):
-                    yield cells
-        except csv.Error as error:
-            self.line = reader.line_num
-            raise self.error(str(error)) from None
+        for line, cells in enumerate(self._rows, 1):
+            self.line = line
+            if any(cells):
+                yield cells
+
+    def is_number(self, cell: str) -> bool:
+        """Asking leaves no trace in what is known of the file's number style."""
+        return not math.isnan(Sheet(self.path).number(cell))
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self.path}:{max(self.line, 1)}: {cause}")
+        sheet = f"[{self.name}]" if self.name else ""
+        return InputError(f"{self.path}{sheet}:{max(self.line, 1)}: {cause}")
 
     def refuse_total(self, label: str) -> None:
         if label.casefold().rstrip(":") in ("total", "totals", "grand total", "sum"):
@@ -60,6 +57,8 @@ class Sheet:
 
     def number(self, cell: str) -> float:
         """NaN if it is none. A percentage is a share of 1."""
+        if isinstance(cell, Number):
+            return float(cell)
         if cell.endswith("%"):
             return parse_number(self._plain(cell[:-1].rstrip()) + "e-2")
         is_plain = self._delimiter == "," and "," not in cell
@@ -88,3 +87,31 @@ class Sheet:
             return cell.replace(",", ".")
         self._marks |= {gap} - {" "}
         return "" if tail.startswith(gap) else cell.replace(gap, "").replace(",", ".")
+
+
+class _TextSheet(Sheet):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._lines = lines_of(path)
+        self._head = list(islice(self._lines, _SNIFFED_LINES))
+        telling = [own for own in self._head if not own.startswith("#")] or self._head
+        bare = [re.sub(r'"[^"]*"', "", line) for line in telling if not _ONE_NUMBER.fullmatch(line)]
+        counts = {mark: sum(mark in line for line in bare) for mark in _DELIMITERS}
+        self._delimiter = max(_DELIMITERS, key=counts.__getitem__) if any(counts.values()) else ";"
+        if self._head and len(self._head[0]) == 5 and self._head[0].lower().startswith("sep="):
+            self._delimiter, self._head[0] = self._head[0][4], ""
+        if self._delimiter in '"\r\n\0 ':
+            raise self.error(f"{self._delimiter!r} cannot separate cells")
+        self._marks |= {","} & {self._delimiter}
+
+    def rows(self) -> Iterator[list[str]]:
+        lines = (line + "\n" for line in chain(self._head, self._lines))
+        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
+        try:
+            for cells in reader:
+                self.line, cells = reader.line_num, [cell.strip() for cell in cells]
+                if any(cells):
+                    yield cells
+        except csv.Error as error:
+            self.line = reader.line_num
+            raise self.error(str(error)) from None

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pardecomp.lp.integers import solve_mip
 from pardecomp.lp.solver import Solver, Verdict
 from pardecomp.methods.pricing.columns import Column
 from pardecomp.methods.run import Run
@@ -74,16 +75,14 @@ def integer_solution(
     for low, high in (near, (least, most)):
         lower = np.where(core.integer, np.maximum(low, core.lower), core.lower)
         upper = np.where(core.integer, np.minimum(high, core.upper), core.upper)
-        solver = Solver(
-            replace(core, lower=lower, upper=upper), presolve="on", mip_rel_gap=run.target
+        found = solve_mip(
+            replace(core, lower=lower, upper=upper),
+            (run.target, run.target * run.scale_at(0.0)),
+            run.seconds_left,
+            run.is_interrupted,
+            mip_max_nodes=2**31 - 1 if run.decision is None else _MOST_NODES,
         )
-        if run.decision is not None:
-            solver.set(mip_max_nodes=_MOST_NODES)
-        solver.limit_time(run.seconds_left)
-        solver.stop_when(run.is_interrupted)
-        if solver.solve() in (Verdict.OPTIMAL, Verdict.STOPPED) and solver.has_feasible_solution():
-            x = solver.solution().values
-            x = np.where(core.integer, x.round(), x)
-            run.offer(float(core.cost @ x) + core.constant, x)
+        if found.values is not None:
+            run.offer(found.objective, found.values)
         if run.is_closed:
             return

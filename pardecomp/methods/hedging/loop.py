@@ -27,6 +27,7 @@ def solve_hedging(problem: Problem, fan: Fan, candidates: Candidates, run: Run) 
         "hedging", lambda: {"prices": prices, "centers": centers, "penalties": penalties}
     ):
         prices, centers, penalties = saved["prices"], saved["centers"], saved["penalties"]
+        prices = prices - fan.average(prices)  # they may have been saved under other shares
     while True:
         columns, points = fan.approach(prices, centers, penalties)
         bound = problem.core.constant + bounds.at(prices, columns)

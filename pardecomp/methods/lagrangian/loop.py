@@ -65,7 +65,8 @@ def _subgradient(constant: float, fan: Fan, candidates: Candidates, run: Run) ->
     mean, mass = np.zeros(fan.supports.shape[1]), 0.0  # of the solutions, weighted by their steps
     share, misses, progress = 1.0, 0, Progress(run, fan)
     if saved := run.keep("subgradient", lambda: {"best": best, "share": np.array(share)}):
-        prices, best, share = saved["best"], saved["best"], float(saved["share"])
+        prices = best = saved["best"] - fan.average(saved["best"])  # the shares may have changed
+        share = float(saved["share"])
     while True:
         columns = fan.price(fan.shares[:, None] * prices, with_costs=True)
         bound = constant + sum(column.bound for column in columns)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from pardecomp.errors import CutShortError
-from pardecomp.lp.solver import QUICK_MIP, Solver, Verdict
+from pardecomp.lp.integers import QUICK, solve_mip
+from pardecomp.lp.solver import Solver, Verdict
 from pardecomp.master.restricted import Box, Master, Plan
 from pardecomp.master.stabilizers import Center, Stabilizer
 from pardecomp.methods.lshaped.loop import LShaped, Oracle
@@ -67,7 +68,9 @@ class IntegerMaster(Master):
         program, fixed = self._program(), self._plan.x[self._integers]
         solver = Solver(program.relaxed, primal_feasibility_tolerance=1e-9)
         solver.set_bounds(self._integers, fixed, fixed)
-        return self._plan_of(solver, solver.solve())
+        if (verdict := solver.solve()) != Verdict.OPTIMAL:
+            return self._plan_of(verdict, None)
+        return self._plan_of(verdict, solver.solution().values)
 
     def neighbors(self, center: Floats) -> list[Floats]:
         """The points one step from the centre, or from the last integer solution."""
@@ -94,29 +97,30 @@ class IntegerMaster(Master):
         return replace(program, integer=np.isin(np.arange(program.columns), self._integers))
 
     def _branch(self) -> Plan:
-        run = self._run
-        solver = Solver(self._program(), **QUICK_MIP, mip_improving_solution_save=True)
-        gap = _MIP_SHARE * run.target
-        solver.set(mip_rel_gap=gap, mip_abs_gap=gap * self._weight, mip_feasibility_tolerance=1e-8)
-        solver.limit_time(run.seconds_left)
-        solver.stop_when(run.is_interrupted)
-        verdict = solver.solve()
-        if (
-            verdict in (Verdict.OPTIMAL, Verdict.STOPPED)
-            and self._has_objective
-            and self._has_cut.all()
-        ):
-            self.bound = max(self.bound, solver.integer_bound() / self._weight)
+        run, gap = self._run, _MIP_SHARE * self._run.target
+        found = solve_mip(
+            self._program(),
+            (gap, gap * self._weight * run.scale_at(0.0)),
+            run.seconds_left,
+            run.is_interrupted,
+            mip_improving_solution_save=True,
+            mip_feasibility_tolerance=1e-8,
+            **QUICK,
+        )
+        if math.isfinite(found.bound) and self._has_objective and self._has_cut.all():
+            self.bound = max(self.bound, found.bound / self._weight)
             run.prove(self.bound)
-        if verdict == Verdict.STOPPED:
+        if found.verdict == Verdict.STOPPED:
             raise CutShortError
-        self.runners_up = [self._rounded(x) for x in solver.earlier_solutions()[-_RUNNERS_UP:]]
-        return self._plan_of(solver, verdict)
+        self.runners_up = [self._rounded(x) for x in found.runners_up[-_RUNNERS_UP:]]
+        return self._plan_of(found.verdict, found.values)
 
-    def _plan_of(self, solver: Solver, verdict: Verdict) -> Plan:
-        if verdict != Verdict.OPTIMAL:
-            return Plan(verdict, np.zeros(0), -math.inf)
-        x = self._rounded(solver.solution().values)
+    def _plan_of(self, verdict: Verdict, values: Floats | None) -> Plan:
+        if values is None or verdict != Verdict.OPTIMAL:
+            return Plan(
+                Verdict.STOPPED if verdict == Verdict.OPTIMAL else verdict, np.zeros(0), -math.inf
+            )
+        x = self._rounded(values)
         return Plan(verdict, x, self.value(x))
 
     def _rounded(self, values: Floats) -> Floats:

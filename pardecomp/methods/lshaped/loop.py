@@ -134,8 +134,11 @@ class LShaped:
         if plan.verdict == Verdict.INFEASIBLE:
             return Status.INFEASIBLE
         if plan.verdict == Verdict.UNBOUNDED:
-            return Step(self.master.ray(), is_ray=True)
-        return Step(plan.x)
+            if (ray := self.master.ray()) is not None:
+                return Step(ray, is_ray=True)
+            reach = np.full(len(self.master.state), _FAR**2 * max(1.0, self._first_size))
+            plan = self.master.minimize((-reach, reach))  # it gives a point, but no bound
+        return Step(plan.x) if plan.verdict == Verdict.OPTIMAL else Status.STALLED
 
     def _evaluate(self, step: Step) -> None:
         """Take batch after batch, until the point is rejected or its cost is known.

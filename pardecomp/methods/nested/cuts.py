@@ -24,6 +24,7 @@ class Candidates(NamedTuple):
     points: Floats
     intercepts: Floats
     slopes: Floats
+    numbers: Ints  # in the ledger, or -1
 
 
 class CutRows:
@@ -37,6 +38,7 @@ class CutRows:
         self.groups = np.zeros((owners, 0), np.int32)
         self.intercepts = np.zeros((owners, 0))
         self.slopes = np.zeros((owners, 0, len(tier.outputs)))
+        self.numbers = np.zeros((owners, 0), np.int32)
         self._idle = np.zeros((owners, 0), np.int32)
         self._visits = 0
 
@@ -53,7 +55,7 @@ class CutRows:
 
     def restore(self, saved: Arrays) -> None:
         self.groups, self.intercepts, self.slopes = (saved[name].copy() for name in self.pack())
-        self._idle = np.zeros_like(self.groups)
+        self._idle, self.numbers = np.zeros_like(self.groups), np.full_like(self.groups, -1)
 
     def owners(self, places: Ints) -> Ints:
         """The rows of the tables for these nodes. A shared one broadcasts."""
@@ -103,15 +105,18 @@ class CutRows:
         model = np.where(is_rival, existing, floor).max(axis=1, initial=floor)
         are_new: Bools = wanted > model
         if not self.is_shared:
-            self._insert(
-                cuts.owners[are_new], group, cuts.intercepts[are_new], cuts.slopes[are_new]
-            )
+            owners = cuts.owners[are_new]
+            slots = self._insert(owners, group, cuts.intercepts[are_new], cuts.slopes[are_new])
+            self.numbers[owners, slots] = cuts.numbers[are_new]
             return are_new
         for _ in range(_SHARED_PER_PASS):
             if not (wanted > model).any():
                 break
             best = int((wanted - model).argmax())
-            self._insert(np.zeros(1, int), group, cuts.intercepts[[best]], cuts.slopes[[best]])
+            slot = self._insert(
+                np.zeros(1, int), group, cuts.intercepts[[best]], cuts.slopes[[best]]
+            )
+            self.numbers[0, slot] = cuts.numbers[best]
             model = np.maximum(
                 model, weight * cuts.intercepts[best] + cuts.points @ cuts.slopes[best]
             )
@@ -125,9 +130,10 @@ class CutRows:
     def clear(self, owners: Ints) -> None:
         self.groups[owners], self.intercepts[owners], self.slopes[owners] = _EMPTY, 0.0, 0.0
 
-    def _insert(self, owners: Ints, group: int, intercepts: Floats, slopes: Floats) -> None:
+    def _insert(self, owners: Ints, group: int, intercepts: Floats, slopes: Floats) -> Ints:
+        """Returns their slots."""
         if not len(owners):
-            return
+            return owners
         is_stale = self._idle[owners] > _PATIENCE + self._visits // 4
         groups = self.groups[owners]
         rivals = (groups[:, :, None] == groups[:, None, :]) & ~is_stale[:, None, :]
@@ -140,6 +146,7 @@ class CutRows:
         self.slopes[owners, slots] = np.where(np.abs(slopes) < _NOISE * largest, 0.0, slopes)
         self.groups[owners, slots], self.intercepts[owners, slots] = group, intercepts
         self._idle[owners, slots] = 0
+        return np.asarray(slots)
 
     def _add_slot(self) -> None:
         def widened(table: np.ndarray, fill: int = 0) -> np.ndarray:
@@ -147,6 +154,7 @@ class CutRows:
 
         self.groups, self.intercepts = widened(self.groups, _EMPTY), widened(self.intercepts)
         self.slopes, self._idle = widened(self.slopes), widened(self._idle)
+        self.numbers = widened(self.numbers, -1)
 
 
 def _margins(heights: Floats, is_blocking: Bools | bool, tolerance: float) -> Floats:

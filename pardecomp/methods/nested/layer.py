@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pardecomp.errors import SolverError
+from pardecomp.errors import LpError
 from pardecomp.lp.certificates import descent_direction
 from pardecomp.methods.method import OpenError
 from pardecomp.methods.nested.cuts import BLOCKING, Candidates
+from pardecomp.methods.nested.ledger import Ledger, Shares
 from pardecomp.methods.nested.memory import INFEASIBLE, SOLVED, UNBOUNDED, UNSOLVED, Solutions
 from pardecomp.methods.nested.messages import (
     FEASIBILITY,
@@ -21,6 +22,7 @@ from pardecomp.methods.nested.messages import (
 from pardecomp.methods.nested.nodes import Nodes
 from pardecomp.methods.nested.tiers import Children, Tier
 from pardecomp.model.arrays import Bools, Floats, Ints, distinct
+from pardecomp.recourse.batch import Records
 
 _SAME_STATE = 1e-12  # relative
 _SAME_DIGITS = 11
@@ -59,6 +61,8 @@ class Layer:
             return self._follow(places, question.states)
         if question.mode == Mode.RECORD:
             return self._record(places, question.states)
+        if question.mode == Mode.PRICES:
+            return self._prices(question.shares)
         solutions = self.refresh(places, question.states, question.tolerance)
         costs = np.full(len(places), np.inf)
         if self._below is None:
@@ -104,14 +108,19 @@ class Layer:
         future, along_ray = self.future(children, reply, len(places)), mode == Mode.RAY
 
         is_blocked, is_cut_off = np.zeros((2, len(places)), bool)
+        of_cells, of_children = self._note_cuts(children, reply, len(places))
         for group in range(self.tier.thetas):
             given = np.flatnonzero(future.is_cut[:, group])
-            lines = future.intercepts[given, group], future.slopes[given, group]
+            lines = (
+                future.intercepts[given, group],
+                future.slopes[given, group],
+                of_cells[given, group],
+            )
             candidates = Candidates(places[given], outputs[given], *lines)
             is_cut_off[given] |= cuts.offer(group, candidates, tolerance, along_ray=along_ray)
         if len(deepest := _deepest_blocking(children, reply, outputs, along_ray)):
             given = children.parents[deepest]
-            lines = reply.intercepts[deepest], reply.slopes[deepest]
+            lines = reply.intercepts[deepest], reply.slopes[deepest], of_children[deepest]
             candidates = Candidates(places[given], outputs[given], *lines)
             is_blocked[given] = cuts.offer(BLOCKING, candidates, tolerance, along_ray=along_ray)
         self.has_learned |= reply.has_learned or bool((is_blocked | is_cut_off).any())
@@ -125,10 +134,19 @@ class Layer:
         question = Question(mode, children.nodes, outputs[children.parents], tolerance)
         return children, self._below.ask(question)
 
-    def future(self, children: Children, reply: Reply, parents: int) -> Future:
+    def chances_of(self, children: Children) -> Floats:
         assert self._next_tier
-        chances = self._next_tier.chances[self._next_tier.outcomes(children.nodes)]
-        shape = parents, self.tier.thetas
+        return self._next_tier.chances[self._next_tier.outcomes(children.nodes)]
+
+    def prices_below(self, ledger: Ledger, of_cut: Floats, places: Ints) -> list[Records]:
+        """The duals of all later nodes, given the weights of the cuts in a ledger."""
+        if self._below is None:
+            return []
+        shares = ledger.trace(of_cut, self.tier.children(self.memory.first + places).nodes)
+        return self._below.ask(Question.for_prices(shares)).records
+
+    def future(self, children: Children, reply: Reply, parents: int) -> Future:
+        chances, shape = self.chances_of(children), (parents, self.tier.thetas)
         cells = children.parents * shape[1] + children.groups
         firsts = np.flatnonzero(np.diff(cells, prepend=-1))
 
@@ -179,13 +197,13 @@ class Layer:
             raise OpenError
         direction = descent_direction(self.nodes.program(place))
         if direction is None:
-            raise SolverError(f"a node of {self.tier.name} is unbounded, but has no ray")
+            raise LpError(f"a node of {self.tier.name} is unbounded, but has no ray")
         own = direction[: self.tier.stage.program.columns]
         outputs = own[None, self.tier.outputs] / np.abs(own).max()
         visit = self.consult(np.array([place]), outputs, Mode.RAY, 0.0)
         if not (visit.is_cut_off | visit.is_blocked).any():
             if np.isinf(visit.costs).any():
-                raise SolverError(f"no cut stops a ray of a node of {self.tier.name}")
+                raise LpError(f"no cut stops a ray of a node of {self.tier.name}")
             raise OpenError
 
     def _follow(self, places: Ints, directions: Floats) -> Reply:
@@ -216,13 +234,34 @@ class Layer:
             reply.records += later.records
         return reply
 
+    def _note_cuts(self, children: Children, reply: Reply, parents: int) -> tuple[Ints, Ints]:
+        """Numbers for the optimality cuts by parent and theta, and for each child's own cut."""
+        shape, count = (parents, self.tier.thetas), len(children.nodes)
+        if (ledger := self.memory.ledger) is None:
+            return np.full(shape, -1), np.full(count, -1)
+        shares = Shares(children.nodes, reply.solves, self.chances_of(children))
+        cells = ledger.note_cuts(
+            parents * shape[1], children.parents * shape[1] + children.groups, shares
+        )
+        own = ledger.note_cuts(count, np.arange(count), shares._replace(weights=np.ones(count)))
+        return cells.reshape(shape), own
+
+    def _prices(self, shares: Shares) -> Reply:
+        ledger, count = self.memory.ledger, len(self.memory.solutions)
+        assert ledger
+        duals = np.zeros((count, self.tier.stage.program.rows))
+        later = self.prices_below(ledger, ledger.mix(shares, duals), np.arange(count))
+        reply = self._reply(self.memory.solutions, np.zeros(count))
+        reply.records = [Records(reply.costs, np.zeros((count, 0)), duals), *later]
+        return reply
+
     def _reply(self, solutions: Solutions, costs: Floats) -> Reply:
         kinds = np.where(
             (solutions["verdict"] == SOLVED) & solutions["is_complete"], OPTIMALITY, NO_CUT
         )
         kinds[solutions["verdict"] == INFEASIBLE] = FEASIBILITY
         cut = solutions["intercept"], solutions["slopes"]
-        return Reply(costs, kinds.astype(np.int8), *cut, self.has_learned)
+        return Reply(costs, kinds.astype(np.int8), *cut, solutions["solve"], self.has_learned)
 
 
 def _deepest_blocking(children: Children, reply: Reply, outputs: Floats, along_ray: bool) -> Ints:

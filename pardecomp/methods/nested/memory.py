@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pardecomp.errors import InputError
 from pardecomp.lp.basis import slack_basis
 from pardecomp.methods.nested.cuts import CutRows
+from pardecomp.methods.nested.ledger import Ledger
 from pardecomp.methods.nested.tiers import Tier
 from pardecomp.model.arrays import Arrays, Bytes, nest, unnest
 from pardecomp.recourse.batch import Habits
@@ -30,6 +31,7 @@ def solution_type(tier: Tier) -> np.dtype[Any]:
             ("own_cost", float),
             ("intercept", float),  # of its optimality cut, or feasibility cut, in the state
             ("slopes", float, (inputs,)),
+            ("solve", np.int32),  # its number in the ledger
             ("verdict", np.int8),
             ("is_complete", bool),  # every theta had a cut, so the objective is a lower bound
             ("has_basis", np.int8),
@@ -48,6 +50,7 @@ class Memory:
     cuts: CutRows
     cut_statuses: Bytes  # the rest of each node's basis: the slacks of its cut rows
     last_basis: Bytes
+    ledger: Ledger | None
     habits: Habits = field(default_factory=Habits)
 
 
@@ -66,6 +69,7 @@ def new_memories(tiers: list[Tier], nodes: range, folder: str | None) -> list[Me
             cuts=CutRows(1 if tier.shares_cuts or not tier.thetas else count, tier),
             cut_statuses=np.zeros((count, 0), np.int8),
             last_basis=slack_basis(len(tier.stage.rows), len(tier.stage.columns) + tier.thetas),
+            ledger=Ledger() if tier.keeps_duals else None,
         )
         for tier, span, count, buffer in zip(tiers, spans, counts, buffers, strict=True)
     ]

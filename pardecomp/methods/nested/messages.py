@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pardecomp.methods.nested.ledger import Shares
 from pardecomp.model.arrays import Bytes, Floats, Ints
 from pardecomp.recourse.batch import Records
 
@@ -17,6 +18,7 @@ class Mode(Enum):
     PEEK = auto()  # solve the nodes with the cuts that they have
     RAY = auto()  # the states are directions: find the subtrees' final slopes along them
     RECORD = auto()  # go down without learning, and bring back every node's solution
+    PRICES = auto()  # bring back every node's share of the whole problem's duals
     DUALS = auto()  # a myopic dual pass, with no primal pass before it
 
 
@@ -25,6 +27,14 @@ class Question(NamedTuple):
     nodes: Ints  # ascending
     states: Floats
     tolerance: float  # a cut that is violated by less is not worth having
+
+    @classmethod
+    def for_prices(cls, shares: Shares) -> "Question":
+        return cls(Mode.PRICES, shares.nodes, np.column_stack(shares[1:]), 0.0)
+
+    @property
+    def shares(self) -> Shares:
+        return Shares(self.nodes, self.states[:, 0].astype(int), self.states[:, 1])
 
 
 @dataclass
@@ -35,6 +45,7 @@ class Reply:
     kinds: Bytes
     intercepts: Floats
     slopes: Floats
+    solves: Ints  # the numbers that the nodes' ledgers gave them
     has_learned: bool = False  # some node, here or below, gained a cut
     records: list[Records] = field(default_factory=list)  # by stage
 
@@ -49,6 +60,7 @@ class Reply:
             together("kinds"),
             together("intercepts"),
             together("slopes"),
+            together("solves"),
             has_learned=any(reply.has_learned for reply in replies),
             records=[Records(*map(np.concatenate, zip(*parts, strict=True))) for parts in stages],
         )

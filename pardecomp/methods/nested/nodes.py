@@ -12,6 +12,7 @@ from pardecomp.errors import naming
 from pardecomp.lp.basis import BASIC
 from pardecomp.master.cuts import row_scales
 from pardecomp.methods.nested.cuts import CutRows
+from pardecomp.methods.nested.ledger import Ledger
 from pardecomp.methods.nested.memory import INFEASIBLE, SOLVED, UNBOUNDED, Memory, Solutions
 from pardecomp.methods.nested.tiers import Tier, typical
 from pardecomp.model.arrays import Floats, Ints
@@ -46,11 +47,14 @@ class Nodes:
             if ray:
                 evaluation = evaluator.follow(batch, states)
             else:
-                evaluation = evaluator.evaluate(batch, states, record=record or tier.thetas > 0)
+                record = record or tier.thetas > 0 or tier.keeps_duals
+                evaluation = evaluator.evaluate(batch, states, record=record)
                 self._remember_bases(places, solutions, batch)
         self._tally.add(evaluation.tally)
         solutions["state"] = states
         self._read(evaluation, places, solutions)
+        if memory.ledger:
+            solutions["solve"] = self._note(memory.ledger, evaluation, places)
         if tier.thetas and not ray:  # a state a hair outside its bounds can be infeasible below
             lower, upper = (
                 stage.vectors(k, values)[:, tier.outputs] for k in (Kind.LOWER, Kind.UPPER)
@@ -95,6 +99,16 @@ class Nodes:
         for field, value in (("basis", batch.bases[:, :width]), ("has_basis", batch.has_basis)):
             solutions[field] = memory.solutions[field][places] = value
         memory.cut_statuses[places], memory.last_basis = batch.bases[:, width:], batch.last_basis
+
+    def _note(self, ledger: Ledger, evaluation: Evaluation, places: Ints) -> Ints:
+        assert evaluation.records
+        duals, cuts = evaluation.records.duals.copy(), self.memory.cuts
+        for cut in evaluation.feasibility_cuts:
+            duals[cut.group] = 0.0 if cut.ray is None else cut.ray
+        own, multipliers = np.hsplit(duals, [self.tier.stage.program.rows])
+        owners = cuts.owners(places).repeat(len(places) if cuts.is_shared else 1)
+        multipliers = multipliers * row_scales(cuts.slopes[owners])
+        return ledger.note_solves(places, own, cuts.numbers[owners], multipliers)
 
     def _read(self, evaluation: Evaluation, places: Ints, solutions: Solutions) -> None:
         tier, program = self.tier, self.tier.stage.program

@@ -1,45 +1,106 @@
-"""Every node's decisions and duals, for a first-stage decision that some method has found."""
+"""Every node's decisions and prices, once some method has found a first-stage decision."""
+
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pardecomp.errors import CutShortError
+from pardecomp.errors import CutShortError, InputWarning
+from pardecomp.master.restricted import Master
+from pardecomp.master.stabilizers import TrustRegion
+from pardecomp.methods.lshaped.loop import LShaped
+from pardecomp.methods.nested.layer import Layer
+from pardecomp.methods.nested.ledger import Shares
 from pardecomp.methods.nested.loop import NO_STATE, ROOT, iterate
 from pardecomp.methods.nested.messages import Mode, Question
+from pardecomp.methods.nested.oracle import RootOracle
 from pardecomp.methods.nested.start import plant, protocol_layer, tiers_for
-from pardecomp.methods.run import Run
+from pardecomp.methods.run import EXACT_GAP, Run
+from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
-from pardecomp.model.rewrites.fixing import with_first_stage
+from pardecomp.model.rewrites.fixing import with_first_stage, with_fixed_integers
 from pardecomp.model.rewrites.lags import without_lags
 from pardecomp.recourse.batch import Records
 from pardecomp.results.records import Status
 
 _ATTEMPTS = 50
+_MOST_GROUPS = 512
+_FINISHED = Status.OPTIMAL, Status.STALLED
+
+
+class _Solution(NamedTuple):
+    cost: float
+    records: list[Records]
+    prices: list[Floats]  # by stage, times each node's probability
 
 
 def complete_policy(problem: Problem, run: Run) -> list[Records]:
-    """Fix the first stage, solve the rest as exactly as possible, and record one pass down it.
+    """Solve again from the decision, as exactly as possible, and keep the duals behind the cuts.
 
-    The run's upper bound becomes that policy's cost. If none is found, there are no records.
+    Integers stay as they are, and so does the whole decision if its gap is open. The run's upper
+    bound becomes the policy's cost. If none is found, there are no records.
     """
     assert run.decision is not None
-    columns = problem.columns_of(0)
-    decision = run.decision[: len(columns)]
-    fixed = without_lags(with_first_stage(problem, decision))
-    aside = run.aside(gap=0.0, max_iterations=None, cuts="auto")
-    root = plant(tiers_for(fixed, aside), protocol_layer("fast"), aside)
+    decision = run.decision[: len(problem.columns_of(0))]
+    fix = with_fixed_integers if run.is_closed else with_first_stage
+    fixed = without_lags(fix(problem, decision))
+    is_rough = run.is_closed and run.target > EXACT_GAP
+    aside = run.aside(gap=run.target * is_rough, max_iterations=None, cuts="auto")
+    tiers = [replace(own, keeps_duals=True) for own in tiers_for(fixed, aside, share=False)]
+    root = plant(tiers, protocol_layer("fast"), aside)
     try:
-        for _ in range(_ATTEMPTS):
-            if iterate(root, fixed, aside) not in (Status.OPTIMAL, Status.STALLED):
-                return []
-            reply = root.ask(Question(Mode.RECORD, ROOT, NO_STATE, 0.0))
-            cost = fixed.core.constant + float(reply.costs[0])
-            if cost <= max(run.upper, aside.upper) + aside.tolerance:
-                break
-        else:
-            return []
+        solve = _two_stages if problem.stages == 2 else _many_stages
+        found = solve(root, fixed, decision, run.upper, aside)
     except CutShortError:
         return []
-    rows = len(problem.rows_of(0))
-    duals = np.full(rows, np.nan) if run.duals is None else run.duals[:rows]
-    run.upper = min(cost, run.upper)
-    return [reply.records[0]._replace(duals=duals[None, :]), *reply.records[1:]]
+    if found is None:
+        return []
+    if found.cost - aside.lower > 2 * max(run.tolerance, aside.tolerance):
+        message = "the prices are feasible, but not proved optimal to within the gap"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    if not run.is_closed:
+        rows = len(found.prices[0][0])
+        found.prices[0][0] = np.nan if run.duals is None else run.duals[:rows]
+    run.upper = min(found.cost, run.upper)
+    reaches = (
+        np.where(lv.probabilities > 0, lv.probabilities, np.inf) for lv in fixed.tree().levels
+    )
+    return [
+        own._replace(duals=prices / reach[:, None])
+        for own, prices, reach in zip(found.records, found.prices, reaches, strict=True)
+    ]
+
+
+def _many_stages(
+    root: Layer, problem: Problem, decision: Floats, known: float, run: Run
+) -> _Solution | None:
+    """The root's latest solution is recorded, once its policy is as good as the best."""
+    root.consult(ROOT, decision[None, root.tier.outputs], Mode.DESCEND, 0.0)
+    for _ in range(_ATTEMPTS):
+        if iterate(root, problem, run) not in _FINISHED:
+            break
+        reply = root.ask(Question(Mode.RECORD, ROOT, NO_STATE, 0.0))
+        cost = problem.core.constant + float(reply.costs[0])
+        if cost <= max(known, run.upper) + run.tolerance:
+            prices = root.ask(Question.for_prices(Shares(ROOT, reply.solves, np.ones(1)))).records
+            return _Solution(cost, reply.records, [own.duals for own in prices])
+    return None
+
+
+def _two_stages(
+    root: Layer, problem: Problem, decision: Floats, _: float, run: Run
+) -> _Solution | None:
+    """Here the root can be a stabilised master."""
+    first = replace(root.tier.stage.program, constant=problem.core.constant)
+    oracle = RootOracle(root, min(int(problem.scenarios), _MOST_GROUPS))
+    master = Master(first, oracle.groups, root.tier.outputs[None, :])
+    status = LShaped(master, oracle, TrustRegion(), run).solve(decision)
+    master.minimize()
+    if status not in _FINISHED or run.decision is None or master.duals is None:
+        return None
+    run.prove(master.bound)
+    later = root.ask_children(Mode.RECORD, ROOT, run.decision[None, root.tier.outputs], 0.0)[1]
+    own = Records(np.array([run.upper]), run.decision[None, :], master.duals[None, :])
+    prices = oracle.prices(master.pool.cuts, master.multipliers)
+    return _Solution(run.upper, [own, *later.records], [own.duals, prices])

@@ -38,6 +38,7 @@ class Tier:
     branches: int | Ints  # children per node; or where each node's children start, and the end
     thetas: int
     shares_cuts: bool
+    keeps_duals: bool = False  # in a ledger
 
     @cached_property
     def evaluator(self) -> Evaluator:

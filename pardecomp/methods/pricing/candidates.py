@@ -1,11 +1,10 @@
 """Turns what the scenarios want into first-stage decisions, and evaluates those."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from pardecomp.lp.solver import Solver, Verdict
+from pardecomp.lp.nearest import nearest_point
 from pardecomp.methods.method import OpenError
 from pardecomp.methods.pricing.fan import Fan
 from pardecomp.methods.run import Run
@@ -38,7 +37,9 @@ class Candidates:
     def _try(self, wanted: Floats) -> None:
         run = self._run
         for _ in range(_REPAIRS):
-            x = self._nearest(wanted)
+            if (nearest := nearest_point(self._first, wanted)) is None:
+                raise NoDecisionError
+            x = nearest
             is_known = x.tobytes() in self._tried
             self._tried |= {x.tobytes(), wanted.tobytes()}
             if is_known or run.is_closed:
@@ -57,21 +58,3 @@ class Candidates:
             run.decision = x
             raise OpenError
         run.offer(own + cost, x)
-
-    def _nearest(self, wanted: Floats) -> Floats:
-        """The nearest point that meets the first stage and the feasibility cuts, in the 1-norm."""
-        first, width = self._first, self._first.columns
-        wider = replace(first, cost=np.zeros(width)).with_columns(
-            np.ones(2 * width), np.zeros(2 * width), np.full(2 * width, np.inf)
-        )
-        blocks = [
-            (0, at * width, Matrix.identity(width, sign)) for at, sign in enumerate((1, 1, -1))
-        ]
-        program = wider.with_rows(Matrix.assemble((width, 3 * width), blocks), wanted, equal=True)
-        solver = Solver(program, primal_feasibility_tolerance=1e-9, mip_feasibility_tolerance=1e-8)
-        if solver.solve() != Verdict.OPTIMAL:
-            raise NoDecisionError
-        x = solver.solution().values[:width]
-        x[first.integer] = x[first.integer].round()
-        nearest: Floats = x.clip(first.lower, first.upper) + 0.0
-        return nearest

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pardecomp.errors import LpError
 from pardecomp.lp.certificates import descent_direction
-from pardecomp.lp.solver import QUICK_MIP, Setting, Solver, Verdict
+from pardecomp.lp.integers import QUICK, Found, solve_mip
+from pardecomp.lp.solver import Setting, Solver, Verdict
 from pardecomp.model.arrays import Floats
 from pardecomp.model.program import LinearProgram
 from pardecomp.recourse.batch import Tally
 
-_MIP: dict[str, Setting] = {**QUICK_MIP, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-9}
+_MIP_GAPS = 1e-9, 1e-9
 _LP: dict[str, Setting] = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-8}
 
 
@@ -39,18 +41,31 @@ def price(program: LinearProgram, cost: Floats, deadline: float, tally: Tally) -
     """Minimise these costs, in place of the program's own."""
     scale = 2.0 ** math.floor(math.log2(min(1.0, float(np.abs(cost).max(initial=0.0)) or 1.0)))
     scale = max(scale, 2.0**-10)  # smaller costs are rounding errors
-    priced, is_integer = replace(program, cost=cost / scale, constant=0.0), program.integer.any()
-    solver = Solver(priced, **(_MIP if is_integer else _LP))
-    solver.limit_time(deadline - time.perf_counter())
-    verdict = solver.solve()
-    tally.add(Tally(highs=1, pivots=solver.pivots, retries=solver.retries))
-    if verdict == Verdict.UNBOUNDED:
+    priced, seconds = (
+        replace(program, cost=cost / scale, constant=0.0),
+        deadline - time.perf_counter(),
+    )
+    if program.integer.any():
+        found = solve_mip(priced, _MIP_GAPS, seconds, None, **QUICK)
+    else:
+        found = _solve_lp(priced, seconds)
+    tally.add(Tally(highs=1, pivots=found.pivots, retries=found.retries))
+    if found.verdict == Verdict.UNBOUNDED:
         if (ray := descent_direction(priced)) is None:  # unbounded by a rounding error
             ray = np.zeros(program.columns)
-        return Column(verdict, ray, float(program.cost @ ray), -math.inf)
-    if verdict != Verdict.OPTIMAL:
-        return Column(verdict, np.zeros(0), math.inf, math.inf)
-    values = solver.solution().values
-    values = np.where(program.integer, values.round(), values).clip(program.lower, program.upper)
-    bound = min(float(cost @ values), scale * solver.integer_bound() if is_integer else math.inf)
-    return Column(verdict, values, float(program.cost @ values), bound)
+        return Column(found.verdict, ray, float(program.cost @ ray), -math.inf)
+    if found.verdict != Verdict.OPTIMAL:
+        return Column(found.verdict, np.zeros(0), math.inf, math.inf)
+    if (values := found.values) is None:
+        raise LpError("a MIP has solutions only while its integers are not quite whole")
+    bound = min(float(cost @ values), scale * found.bound)
+    return Column(found.verdict, values, float(program.cost @ values), bound)
+
+
+def _solve_lp(program: LinearProgram, seconds: float) -> Found:
+    solver = Solver(program, **_LP)
+    solver.limit_time(seconds)
+    found = Found(solver.solve(), pivots=solver.pivots, retries=solver.retries)
+    if found.verdict == Verdict.OPTIMAL:
+        found.values = solver.solution().values.clip(program.lower, program.upper)
+    return found

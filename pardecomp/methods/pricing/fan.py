@@ -22,7 +22,7 @@ from pardecomp.recourse.compiled import load_kernel
 from pardecomp.recourse.evaluator import Evaluator
 
 _MOST_PRICES = 20_000_000
-_UNLIKELY = 1e-3  # of the mean probability: the least that a scenario counts in an average
+_UNLIKELY = 0.25  # of the mean probability: the least that a scenario counts in an average
 
 
 class Fan:

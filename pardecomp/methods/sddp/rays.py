@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pardecomp.errors import CutShortError, InputError, SolverError
+from pardecomp.errors import CutShortError, InputError, LpError
 from pardecomp.lp.certificates import descent_direction
 from pardecomp.methods.method import OpenError
 from pardecomp.methods.sddp.nodes import SOLVED, Solved
@@ -44,7 +44,7 @@ def cut_off_ray(passes: Passes, t: int, markov: int, place: int, memory: int) ->
     values = period.values(markov, passes.stages.listings[t].values[[place]])[0]
     ray = descent_direction(stage.program.with_values(stage.entries, values))
     if ray is None:
-        raise SolverError(f"a node of {period.name} is unbounded, but has no ray")
+        raise LpError(f"a node of {period.name} is unbounded, but has no ray")
     own = ray[: period.stage.program.columns]
     directions, is_whole = {t + 1: own[None, period.outputs] / np.abs(own).max()}, True
     before = [model.version for stage in passes.knowledge.models for model in stage]
