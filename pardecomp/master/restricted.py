@@ -115,7 +115,9 @@ class Master:
 
     def ray(self) -> Floats | None:
         """A direction in which an unbounded master falls; None if that is a rounding error."""
-        direction = descent_direction(self._without_cuts().with_rows(*self._rows(self._loaded)))
+        direction = descent_direction(
+            self._without_cuts().with_rows(*self._rows(self.pool.cuts.take(self._loaded))[:2])
+        )
         if direction is None or not direction[: self.first.columns].any():
             return None
         x = direction[: self.first.columns]
@@ -155,23 +157,18 @@ class Master:
         scaled = replace(first, cost=first.cost * weight, constant=first.constant * weight)
         return scaled.with_columns(np.full(len(free), float(self._has_objective)), -free, free)
 
-    def _rows(self, numbers: Ints) -> tuple[Matrix, Floats]:
+    def _rows(self, cuts: Cuts) -> tuple[Matrix, Floats, Floats]:
         """Cuts as rows `theta - slope @ x >= intercept`. A feasibility cut has no theta."""
-        pool, columns = self.pool, self.first.columns
-        cuts: Cuts = pool.cuts.take(numbers)
+        pool, columns, count = self.pool, self.first.columns, len(cuts.groups)
         weights = np.where(cuts.feasibility, 1.0, self._weight)
         slopes = pool.slope_matrix(cuts._replace(slopes=-weights[:, None] * cuts.slopes), columns)
         owned = np.flatnonzero(~cuts.feasibility)
-        thetas = Matrix((len(numbers), pool.groups), owned, cuts.groups[owned], np.ones(len(owned)))
-        shape = len(numbers), columns + pool.groups
+        thetas = Matrix((count, pool.groups), owned, cuts.groups[owned], np.ones(len(owned)))
+        shape = count, columns + pool.groups
         rows = Matrix.assemble(shape, [(0, 0, slopes), (0, columns, thetas)])
         free = np.full(pool.groups, np.inf)
         lower, upper = np.append(self.first.lower, -free), np.append(self.first.upper, free)
-        self._scales = np.append(self._scales, np.ones(pool.size - len(self._scales)))
-        rows, rhs, self._scales[numbers] = representable(
-            rows, weights * cuts.intercepts, lower, upper
-        )
-        return rows, rhs
+        return representable(rows, weights * cuts.intercepts, lower, upper)
 
     def _load_working_cuts(self) -> None:
         missing = self.pool.is_working()
@@ -179,7 +176,9 @@ class Master:
         numbers = np.flatnonzero(missing)
         if not len(numbers):
             return
-        self.solver.add_rows(*self._rows(numbers))
+        self._scales = np.append(self._scales, np.ones(self.pool.size - len(self._scales)))
+        rows, rhs, self._scales[numbers] = self._rows(self.pool.cuts.take(numbers))
+        self.solver.add_rows(rows, rhs)
         self._loaded = np.concatenate([self._loaded, numbers])
         if not self._has_cut.all():
             cuts = self.pool.cuts

@@ -8,6 +8,7 @@ import numpy as np
 from pardecomp.errors import CutShortError
 from pardecomp.lp.integers import QUICK, solve_mip
 from pardecomp.lp.solver import Solver, Verdict
+from pardecomp.master.cuts import Cuts
 from pardecomp.master.restricted import Box, Master, Plan
 from pardecomp.master.stabilizers import Center, Stabilizer
 from pardecomp.methods.lshaped.loop import LShaped, Oracle
@@ -18,6 +19,7 @@ from pardecomp.results.records import Status
 
 _RELAXATION_GAP, _TOLERANCE = 1e-4, 1e-8
 _RUNNERS_UP, _STEPS_PER_BRANCHING, _MOST_NEIGHBORS = 10, 20, 200
+_STEEPEST = 1e7  # times the objective: the slope on an integer up to which a bound is believed
 _MIP_SHARE = 0.2  # of the wanted gap
 
 
@@ -93,8 +95,27 @@ class IntegerMaster(Master):
 
     def _program(self) -> LinearProgram:
         """With all cuts: one that is slack at a fractional point may bind at an integer one."""
-        program = self._without_cuts().with_rows(*self._rows(np.arange(self.pool.size)))
+        program = self._without_cuts().with_rows(*self._rows(self._tightened())[:2])
         return replace(program, integer=np.isin(np.arange(program.columns), self._integers))
+
+    def _tightened(self) -> Cuts:
+        """The pool's cuts. One step of an integer need take none below the least that it can cost.
+
+        A big M gives slopes on which branch and bound cannot be trusted, and this tames them.
+        """
+        cuts, first, supports = self.pool.cuts, self.first, self.pool.supports
+        columns = supports[cuts.groups if len(supports) > 1 else np.zeros_like(cuts.groups)]
+        is_integer, slopes = np.isin(columns, self._integers), cuts.slopes
+        lower = np.where(is_integer, np.ceil(first.lower[columns]), first.lower[columns])
+        upper = np.where(is_integer, np.floor(first.upper[columns]), first.upper[columns])
+        tops = np.select([slopes > 0, slopes < 0], [upper, lower])
+        bottoms = np.select([slopes > 0, slopes < 0], [lower, upper])
+        floors = self.pool.highest(cuts.intercepts + (slopes * bottoms).sum(axis=1))
+        highest = cuts.intercepts + (slopes * tops).sum(axis=1)
+        steepest = np.maximum(highest - np.where(cuts.feasibility, 0.0, floors[cuts.groups]), 0.0)
+        tamed = np.where(is_integer, slopes.clip(-steepest[:, None], steepest[:, None]), slopes)
+        moves = ((slopes - tamed) * np.where(tamed != slopes, tops, 0.0)).sum(axis=1)
+        return cuts._replace(intercepts=cuts.intercepts + moves, slopes=tamed)
 
     def _branch(self) -> Plan:
         run, gap = self._run, _MIP_SHARE * self._run.target
@@ -107,7 +128,11 @@ class IntegerMaster(Master):
             mip_feasibility_tolerance=1e-8,
             **QUICK,
         )
-        if math.isfinite(found.bound) and self._has_objective and self._has_cut.all():
+        steps = self._tightened().slopes[:, np.isin(self.pool.supports, self._integers).any(axis=0)]
+        is_sure = np.abs(steps).max(initial=0.0) < _STEEPEST * run.scale_at(
+            found.bound / self._weight
+        )
+        if is_sure and math.isfinite(found.bound) and self._has_objective and self._has_cut.all():
             self.bound = max(self.bound, found.bound / self._weight)
             run.prove(self.bound)
         if found.verdict == Verdict.STOPPED:
