@@ -49,7 +49,7 @@ def timed(command: list[Any], limit: float = 3600) -> Timing:
         alarm.cancel()
         out.seek(0)
         text = out.read().decode()
-    output = json.loads(text[text.index("{") :]) if status == 0 else None
+    output = json.loads(text[text.index("{") :]) if status == 0 and "{" in text else None
     return Timing(seconds, usage.ru_maxrss / 1024, output, seconds >= limit)
 
 

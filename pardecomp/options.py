@@ -170,8 +170,10 @@ class Options:
     start: str = _option(
         "auto",
         "Method",
-        "Where the first decision comes from.",
+        "Where the first decision comes from; a file holds one, which need not be feasible.",
+        str,
         words=("auto", "myopic"),
+        metavar="FILE",
         commands=("solve",),
     )
 

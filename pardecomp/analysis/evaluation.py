@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pardecomp.errors import CutShortError, InputError, suggestion
+from pardecomp.errors import CutShortError, InputError
 from pardecomp.methods.costs import WeightedCosts, first_cost, recourse_costs
 from pardecomp.methods.method import Ending
 from pardecomp.methods.run import Run
@@ -21,6 +20,7 @@ from pardecomp.model.uncertainty.statistics import Statistic
 from pardecomp.results.records import Costs, Evaluation, Status
 from pardecomp.solving.choice import require_ability
 from pardecomp.solving.driver import Finding
+from pardecomp.solving.guesses import require_known_numbers
 from pardecomp.solving.verification import first_breach
 
 MOST_LISTED = 2_000_000
@@ -70,12 +70,7 @@ def decision_vector(problem: Problem, decision: Mapping[str, float], units: Unit
     """Every first-stage column needs a value, and together they must meet the first stage."""
     columns = problem.columns_of(0)
     names = [problem.names.columns[column] for column in columns]
-    known = set(names)
-    for name, value in decision.items():
-        if name not in known:
-            raise InputError(f"{name!r} is no first-stage column{suggestion(str(name), names)}")
-        if not (isinstance(value, Real) and math.isfinite(value)):
-            raise InputError(f"the decision's {name!r} must be a finite number, not {value!r}")
+    require_known_numbers(decision, names)
     if missing := [name for name in names if name not in decision]:
         raise InputError(f"the decision has no value for {missing[0]!r} ({len(missing)} missing)")
     x, is_integer = (

@@ -1,11 +1,12 @@
 """The public functions."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
 from pardecomp.api.interrupts import Interrupts
-from pardecomp.api.jobs import Callback, Decision, Job, PolicySource
+from pardecomp.api.jobs import GIVEN, Callback, Decision, Job, PolicySource
 from pardecomp.api.problem import Problem, public
 from pardecomp.api.results import Analysis, Estimate, Evaluation, Result
 from pardecomp.api.sources import FilePath, Source
@@ -46,6 +47,7 @@ def solve(
     progress goes to standard error. Ctrl-C and the limits return the best decision so far. Under
     an MPI launcher every rank must make this call, and every rank gets the result. `comm`, an
     mpi4py communicator, or `client`, a Dask client, says where to run; either is left open.
+    `start` may also be a result, or values by name.
     """
     return _call(Job("solve", problem, policy=policy, callback=callback), options, log)
 
@@ -93,6 +95,8 @@ def plot(subject: Result | dict[str, Any], name: str | None = None) -> Any:
 
 def _call(job: Job, keywords: dict[str, Any], log: bool) -> Result:
     job = replace(job, comm=keywords.pop("comm", None), client=keywords.pop("client", None))
+    if not isinstance(start := keywords.get("start"), str | os.PathLike | None):
+        job, keywords["start"] = replace(job, decision=job.decision or start), GIVEN
     options = Options.from_keywords(keywords, job.command)
     with Interrupts(saves=bool(options.checkpoint)) as interrupts:
         return job.carry_out(options, interrupts, log=log)

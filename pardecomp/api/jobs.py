@@ -16,6 +16,7 @@ from pardecomp.analysis.evaluation import evaluate
 from pardecomp.analysis.simulation import simulate
 from pardecomp.analysis.values import analyze
 from pardecomp.api.interrupts import Interrupts
+from pardecomp.api.nodes import find_nodes
 from pardecomp.api.policy import FILE_NAME, Policy, contents, in_sample
 from pardecomp.api.problem import Deferred
 from pardecomp.api.results import Result, public
@@ -29,22 +30,26 @@ from pardecomp.methods.sddp.start import Trained
 from pardecomp.model.fingerprint import fingerprint
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.sense import as_minimization
-from pardecomp.options import Options
+from pardecomp.options import SPECS, Options
 from pardecomp.parallel.backends import form_team
 from pardecomp.parallel.team import Team
 from pardecomp.report.log import Log
 from pardecomp.report.page import require_page, write_page
 from pardecomp.results import records
 from pardecomp.results.records import Iteration, Status
-from pardecomp.solving.adjust import adjusted
+from pardecomp.solving.adjust import adjusted, with_own_risk
 from pardecomp.solving.building import build_here, build_in_parallel
 from pardecomp.solving.checkpoints import with_checkpoints
 from pardecomp.solving.choice import asked_method, for_training
 from pardecomp.solving.driver import Finding, Task, drive, named, solve, unstarted
+from pardecomp.solving.guesses import started_from
 
 Decision = Result | Mapping[str, float] | str | os.PathLike[str]
 Callback = Callable[[Iteration], object]
 PolicySource = Policy | str | os.PathLike[str]
+
+GIVEN = "(a decision)"
+"""The value of the option `start` when the decision itself is the job's."""
 
 _KINDS = {
     "solve": records.Result,
@@ -87,7 +92,8 @@ class Job:
         except CutShortError:
             status = Status.INTERRUPTED if interrupts() else Status.TIME_LIMIT
             seconds = time.perf_counter() - start
-            return public(unstarted(_KINDS[self.command], status, options, team, seconds), None)
+            return public(unstarted(_KINDS[self.command], status, options, team, seconds))
+        options = with_own_risk(problem, options, self.command)
         problem = adjusted(problem, options, draws_own_samples=self.command != "solve")
         problem, task = self._task(problem, options)
         if options.checkpoint:
@@ -99,7 +105,9 @@ class Job:
         with _open_log(options) if log else Log(None) as listener:
             listener.introduce(problem)
             record, ending = drive(problem, options, team, listener, interrupts, task)
-        result = public(record, _policy(problem, ending))
+        result = public(
+            record, _policy(problem, ending), partial(find_nodes, problem, options, record)
+        )
         listener.conclude(result)
         if options.output:
             write_result(result, Path(options.output))
@@ -130,7 +138,11 @@ class Job:
 
     def _task(self, problem: Problem, options: Options) -> tuple[Problem, Task]:
         if self.command == "solve":
-            return problem, partial(_solve, problem, self.policy)
+            task: Task = partial(_solve, problem, self.policy)
+            if options.start not in SPECS["start"].words:
+                guess = self.decision if options.start == GIVEN else options.start
+                task = partial(started_from, _values(guess, problem), task)
+            return problem, task
         if self.command != "evaluate":
             return problem, {"estimate": estimate, "analyze": analyze}[self.command]
         if (self.decision is None) == (self.policy is None):

@@ -23,7 +23,10 @@ class Problem(data.Problem):
 
     @staticmethod
     def from_model(model: Any) -> "Problem":
-        """A deterministic problem, from a model of Pyomo, linopy, PuLP or highspy."""
+        """A deterministic problem, from a model of Pyomo, linopy, PuLP, highspy or PyPSA.
+
+        A network that has scenarios gives its whole problem, with its weights and its risk.
+        """
         return public(from_model(model))
 
     @staticmethod
@@ -61,10 +64,11 @@ class Problem(data.Problem):
         """`build(scenario)` returns a model as for `from_model`. Only what differs is kept.
 
         `scenarios` may be a mapping by name, or a DataFrame with a row for each. `first_stage`, or
-        for a tree `stages` and `paths`, are as in `with_stages` and `with_scenarios`. Nothing is
-        built until the problem is used; in a parallel run, the workers share that work.
+        for a tree `stages` and `paths`, are as in `with_stages` and `with_scenarios`. A network
+        needs neither. Nothing is built until the problem is used; in a parallel run, the workers
+        share that work.
         """
-        if (first_stage is None) == (stages is None):
+        if first_stage is not None and stages is not None:
             raise InputError("give either `first_stage` or `stages`")
         groups = stages if first_stage is None else [first_stage]
         return Deferred(Recipe.of(build, scenarios, probabilities, groups or [], paths))

@@ -1,13 +1,20 @@
-"""The public results: their records, with what needs a report, pandas or a policy."""
+"""The public results: their records, with what needs a report, a library or a policy."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 from pardecomp.api.policy import Policy
 from pardecomp.errors import InputError
+from pardecomp.modelling.libraries import write_back
+from pardecomp.modelling.solutions import Solution
 from pardecomp.report.page import fragment
 from pardecomp.results import records
+from pardecomp.results.records import StageNodes
 from pardecomp.results.tables import tables_of
+
+FindNodes = Callable[[], Sequence[StageNodes] | None]
 
 
 class Result(records.Result):
@@ -17,6 +24,24 @@ class Result(records.Result):
 
     def _repr_html_(self) -> str:
         return fragment(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A result that is sent elsewhere leaves its problem behind."""
+        return {name: own for name, own in vars(self).items() if name != "_find_nodes"}
+
+    def apply(self, model: Any, scenario: object = None) -> None:
+        """Write a scenario's values and prices into its model of Pyomo, linopy, PuLP or PyPSA.
+
+        The scenario is a name, or a number from 0. A network that has scenarios takes them all.
+        Without `nodes=True` in the solve, the first call finds them, in this process.
+        """
+        if self.objective is None:
+            raise InputError(f"this result is {self.status}, and has no solution to apply")
+        if not (nodes := self.nodes or vars(self).get("_find_nodes", lambda: None)()):
+            raise InputError("this result has no nodes to apply; solve with nodes=True")
+        write_back(
+            model, partial(Solution.of, nodes, self._scenario_names, self.objective), scenario
+        )
 
     def to_frame(self, table: str = "first_stage") -> Any:
         """One of the tables that `--output` writes, as a pandas DataFrame."""
@@ -45,6 +70,11 @@ class Analysis(records.Analysis, Result):
     """What `analyze` returns."""
 
 
-def public(record: records.Result, policy: Policy | None) -> Result:
+def public(
+    record: records.Result, policy: Policy | None = None, find_nodes: FindNodes | None = None
+) -> Result:
     kinds = {kind.__bases__[0]: kind for kind in (Result, Estimate, Evaluation, Analysis)}
-    return kinds[type(record)](**vars(replace(record, policy=policy)))
+    result = kinds[type(record)](**vars(replace(record, policy=policy)))
+    if find_nodes:
+        vars(result)["_find_nodes"] = cache(find_nodes)
+    return result

@@ -11,11 +11,15 @@ from pardecomp.model.matrix import Matrix
 from pardecomp.model.program import LinearProgram
 
 
-def nearest_point(program: LinearProgram, wanted: Floats) -> Floats | None:
-    """In the 1-norm. None if there is no feasible point."""
+def nearest_point(
+    program: LinearProgram, wanted: Floats, scales: Floats | float = 1.0
+) -> Floats | None:
+    """In the 1-norm of the moves over their scales. None if there is no feasible point."""
     width = program.columns
     wider = replace(program, cost=np.zeros(width), constant=0.0).with_columns(
-        np.ones(2 * width), np.zeros(2 * width), np.full(2 * width, np.inf)
+        np.resize(np.max(scales) / np.asarray(scales), 2 * width),
+        np.zeros(2 * width),
+        np.full(2 * width, np.inf),
     )
     blocks = [(0, at * width, Matrix.identity(width, sign)) for at, sign in enumerate((1, 1, -1))]
     wider = wider.with_rows(Matrix.assemble((width, 3 * width), blocks), wanted, equal=True)

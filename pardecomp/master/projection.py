@@ -32,6 +32,7 @@ class Request(NamedTuple):
     gain: float
     stiffness: float = 0.0
     level: float | None = None
+    scales: Floats | float = 1.0  # by column: the moves whose length is 1
 
 
 def project(master: Master, request: Request) -> Floats | None:
@@ -64,6 +65,7 @@ class _Step:
         self.master, self.request = master, request
         first, pool = master.first, master.pool
         self.moving = np.flatnonzero(first.lower < first.upper)
+        self.units = request.distance * np.broadcast_to(request.scales, first.columns)[self.moving]
         self.heights = pool.heights(pool.cuts, request.center)
         self.model = pool.highest(self.heights)
         pool.recall(self.heights == self.model[pool.cuts.groups])
@@ -80,7 +82,7 @@ class _Step:
         self.rows, self.floors = self._normalized(rows, np.minimum(floors, 0.0))
         self.equations, self.targets = self._normalized(matrix[equal], below[equal])
         longest = max(1.0, float(np.abs(np.vstack([matrix, blocking])).max(initial=0.0)))
-        self.tolerance = max(1e-12, _TOLERANCE / (request.distance * longest))
+        self.tolerance = max(1e-12, _TOLERANCE / (self.units.max(initial=0.0) * longest or 1.0))
 
     def qp(self) -> tuple[BundleQp, Ints]:
         """The QP over the working cuts, and their numbers in its order."""
@@ -89,8 +91,8 @@ class _Step:
         numbers = numbers[np.argsort(pool.cuts.groups[numbers], kind="stable")]
         cuts = pool.cuts.take(numbers)
         is_state = np.isin(self.moving, self.master.state)
-        per_step = request.distance / request.gain
-        curvature, level = request.stiffness * request.distance * per_step, None
+        per_step = self.units / request.gain
+        curvature, level = request.stiffness * request.distance**2 / request.gain, None
         if request.level is not None:
             at_center = self.master.first_cost(request.center) + float(self.model.sum())
             curvature, level = 1.0, (request.level - at_center) / request.gain
@@ -98,15 +100,16 @@ class _Step:
             cost=first.cost[self.moving] * per_step,
             curvature=curvature * np.where(is_state, 1.0, _OTHER_CURVATURE),
             groups=cuts.groups,
-            slopes=pool.dense_slopes(cuts, first.columns).take(self.moving[is_state], 1) * per_step,
+            slopes=pool.dense_slopes(cuts, first.columns).take(self.moving[is_state], 1)
+            * per_step[is_state],
             support=np.flatnonzero(is_state),
             heights=(self.heights[numbers] - self.model[cuts.groups]) / request.gain,
             rows=self.rows,
             floors=self.floors,
             equations=self.equations,
             targets=self.targets,
-            lower=(first.lower - request.center)[self.moving] / request.distance,
-            upper=(first.upper - request.center)[self.moving] / request.distance,
+            lower=(first.lower - request.center)[self.moving] / self.units,
+            upper=(first.upper - request.center)[self.moving] / self.units,
             level=level,
         )
         return qp, numbers
@@ -121,7 +124,7 @@ class _Step:
         step += np.linalg.solve(free @ free.T + 1e-11 * np.eye(len(rows)), misses) @ free
         for candidate in (step, solution.step):
             first, x = self.master.first, self.request.center.copy()
-            x[self.moving] += self.request.distance * candidate
+            x[self.moving] += self.units * candidate
             near = 4 * np.spacing(np.abs(self.request.center))
             x = np.where(x - first.lower <= near, first.lower, x)
             x = np.where(first.upper - x <= near, first.upper, x)
@@ -146,9 +149,7 @@ class _Step:
 
     def _normalized(self, rows: Floats, sides: Floats) -> tuple[Floats, Floats]:
         """Rows of unit length over the moving columns, without those that bind nothing."""
-        rows = rows[:, self.moving]
+        rows = rows[:, self.moving] * self.units
         lengths = np.linalg.norm(rows, axis=1)
         kept = (lengths > 0) & np.isfinite(sides)
-        return rows[kept] / lengths[kept, None], sides[kept] / (
-            lengths[kept] * self.request.distance
-        )
+        return rows[kept] / lengths[kept, None], sides[kept] / lengths[kept]

@@ -113,6 +113,12 @@ class Master:
             self._weigh_cuts(solution.duals[self.first.rows :])
         return Plan(verdict, x.clip(self.first.lower, self.first.upper), value)
 
+    def region(self) -> LinearProgram:
+        """The first stage with its feasibility cuts."""
+        cuts = self.pool.cuts.take(self.pool.cuts.feasibility)
+        rows = self.pool.slope_matrix(cuts._replace(slopes=-cuts.slopes), self.first.columns)
+        return self.first.with_rows(rows, cuts.intercepts)
+
     def ray(self) -> Floats | None:
         """A direction in which an unbounded master falls; None if that is a rounding error."""
         direction = descent_direction(

@@ -9,12 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pardecomp.lp.nearest import nearest_point
 from pardecomp.lp.solver import Verdict
 from pardecomp.master.projection import Request, project
 from pardecomp.master.restricted import Master
 from pardecomp.model.arrays import Floats
 
 _FIRST_STEP = 0.1  # as a share of the centre's size
+_SHARE = 0.03  # of the whole cost
+_RECOVERIES = 30
 _WIDENINGS = 6  # of the region, in one proposal
 
 
@@ -28,9 +31,22 @@ class Center:
 
 
 class Stabilizer:
-    """No stabilisation: Kelley's cutting-plane method (course notes 4.1)."""
+    """No stabilisation: Kelley's cutting-plane method (course notes 4.1).
+
+    With `is_scaled`, distances are in each column's own scale, and so do not depend on its unit.
+    """
+
+    def __init__(self, *, is_scaled: bool = False) -> None:
+        self._is_scaled = is_scaled
+
+    def scales(self, master: Master, center: Center) -> Floats:
+        return column_scales(master, center) if self._is_scaled else np.ones(len(center.x))
 
     def propose(self, master: Master, center: Center) -> Floats | None:
+        return None
+
+    def recover(self, master: Master, x: Floats) -> Floats | None:
+        """The next point after an infeasible one, while no feasible one is known."""
         return None
 
     def observe(self, cost: float) -> None:
@@ -43,7 +59,8 @@ class Stabilizer:
 class InOut(Stabilizer):
     """A point part of the way from the centre to the master's solution (Ben-Ameur and Neto)."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_scaled: bool = False) -> None:
+        super().__init__(is_scaled=is_scaled)
         self._share = 0.3
         self._center_cost = math.inf
 
@@ -62,22 +79,25 @@ class InOut(Stabilizer):
 class Level(Stabilizer):
     """The nearest point where the model is half way between the bounds (course notes 9.5)."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_scaled: bool = False) -> None:
+        super().__init__(is_scaled=is_scaled)
         self._distance = math.inf
 
     def propose(self, master: Master, center: Center) -> Floats | None:
         plan = master.minimize()
         if plan.verdict != Verdict.OPTIMAL:
             return None
-        gain = (center.cost - plan.value) / 2
-        halfway = float(np.linalg.norm((plan.x - center.x)[master.state])) / 2
+        gain, scales = (center.cost - plan.value) / 2, self.scales(master, center)
+        halfway = float(np.linalg.norm(((plan.x - center.x) / scales)[master.state])) / 2
         if gain <= center.tolerance or not halfway:
             return plan.x
-        request = Request(center.x, min(halfway, self._distance), gain, level=center.cost - gain)
+        request = Request(
+            center.x, min(halfway, self._distance), gain, level=center.cost - gain, scales=scales
+        )
         x = project(master, request)
         if x is None:
             return (center.x + plan.x) / 2  # also on the level set, as the model is convex
-        self._distance = float(np.linalg.norm((x - center.x)[master.state])) or math.inf
+        self._distance = float(np.linalg.norm(((x - center.x) / scales)[master.state])) or math.inf
         return x
 
 
@@ -91,12 +111,14 @@ class _Regional(Stabilizer):
     _SHORTENING: float  # generous, since a reach that is too short soon grows again
     _AFTER_A_MISS = 1.0
 
-    def __init__(self) -> None:
-        self.reach = 0.0
+    def __init__(self, *, is_scaled: bool = False) -> None:
+        super().__init__(is_scaled=is_scaled)
+        self.reach, self._scales = 0.0, np.zeros(0)
         self._center_cost = self._promise = 0.0
-        self._misses = 0
+        self._misses = self._recoveries = 0
 
     def propose(self, master: Master, center: Center) -> Floats | None:
+        self._scales = self.scales(master, center)
         for _ in range(_WIDENINGS):
             x = self._local_minimum(master, center)
             if x is None:
@@ -113,6 +135,18 @@ class _Regional(Stabilizer):
             self.reach *= 5
         return None
 
+    def recover(self, master: Master, x: Floats) -> Floats | None:
+        """Ever further past the feasibility cuts, as the master's own points would stay outside."""
+        if not self._is_scaled or self._recoveries == _RECOVERIES:
+            return None
+        self._recoveries += 1
+        region, scales = master.region(), column_scales(master, Center(x, master.first_cost(x), 0))
+        if (nearest := nearest_point(region, x, scales)) is None:
+            return None
+        length = np.abs((nearest - x) / scales).max() or 1.0
+        factor = max(2.0, min(1.0, 0.01 * 2**self._recoveries) / length)
+        return nearest_point(region, x + factor * (nearest - x), scales)
+
     def observe(self, cost: float) -> None:
         if self._promise <= 0:
             return
@@ -127,7 +161,8 @@ class _Regional(Stabilizer):
             self.reach /= self._AFTER_A_MISS
 
     def shorten(self) -> None:
-        self.reach /= self._SHORTENING
+        self.reach /= self._SHORTENING ** (0.4 if self._is_scaled else 1.0)
+        self._recoveries = 0
 
     def _local_minimum(self, master: Master, center: Center) -> Floats | None:
         raise NotImplementedError
@@ -145,12 +180,15 @@ class TrustRegion(_Regional):
 
     def _local_minimum(self, master: Master, center: Center) -> Floats | None:
         state = center.x[master.state]
-        self.reach = self.reach or _FIRST_STEP * max(1.0, float(np.abs(state).max(initial=0.0)))
-        plan = master.minimize((state - self.reach, state + self.reach))
+        scales = self._scales[master.state]
+        self.reach = self.reach or _FIRST_STEP * max(
+            1.0, float(np.abs(state / scales).max(initial=0.0))
+        )
+        plan = master.minimize((state - self.reach * scales, state + self.reach * scales))
         if plan.verdict != Verdict.OPTIMAL:
             return None
         self._is_at_edge = (
-            np.abs(plan.x[master.state] - state).max(initial=0.0) > 0.999 * self.reach
+            np.abs((plan.x[master.state] - state) / scales).max(initial=0.0) > 0.999 * self.reach
         )
         return plan.x
 
@@ -163,9 +201,9 @@ class Proximal(_Regional):
 
     _SHORTENING = 256
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._fallback = TrustRegion()
+    def __init__(self, *, is_scaled: bool = False) -> None:
+        super().__init__(is_scaled=is_scaled)
+        self._fallback = TrustRegion(is_scaled=is_scaled)
         self._has_failed = False
 
     def propose(self, master: Master, center: Center) -> Floats | None:
@@ -188,7 +226,11 @@ class Proximal(_Regional):
         gain = max(self._promise, center.tolerance)
         while True:
             request = Request(
-                center.x, math.sqrt(gain * self.reach), gain, stiffness=1 / self.reach
+                center.x,
+                math.sqrt(gain * self.reach),
+                gain,
+                stiffness=1 / self.reach,
+                scales=self._scales,
             )
             x = project(master, request)
             self._has_failed = x is None
@@ -198,12 +240,14 @@ class Proximal(_Regional):
 
     def _find_first_reach(self, master: Master, center: Center) -> None:
         """Guess from the slope. Rows and bounds can block most of it, so measure a step too."""
-        wanted = _FIRST_STEP * max(1.0, float(np.linalg.norm(center.x[master.state])))
-        slope = float(np.linalg.norm(master.subgradient(center.x))) or 1.0
+        wanted = _FIRST_STEP * max(
+            1.0, float(np.linalg.norm((center.x / self._scales)[master.state]))
+        )
+        slope = float(np.linalg.norm(master.subgradient(center.x) * self._scales)) or 1.0
         self.reach, self._promise = wanted / slope, wanted * slope
         x = self._local_minimum(master, center)
         if x is not None:
-            distance = float(np.linalg.norm((x - center.x)[master.state]))
+            distance = float(np.linalg.norm(((x - center.x) / self._scales)[master.state]))
             factor = wanted / min(wanted, max(distance, wanted / 1e4))
             self.reach *= factor
             self._promise = factor * (center.cost - master.value(x))
@@ -211,6 +255,17 @@ class Proximal(_Regional):
     def _growth(self, delivered: float) -> float:
         """To the minimum of a parabola through what was promised and delivered (Kiwiel)."""
         return 1 / min(max(2 * (1 - delivered), 0.2), 2 / 3)
+
+
+def column_scales(master: Master, center: Center) -> Floats:
+    """Each column's value, but at least what a small share of the whole cost would buy of it."""
+    x, first = center.x, master.first
+    total = float(np.abs(first.cost) @ np.abs(x)) + abs(center.cost - master.first_cost(x))
+    prices = np.where(first.cost != 0, np.abs(first.cost), np.abs(master.subgradient(x)))
+    typical = float(np.abs(x).max(initial=0.0)) or 1.0
+    worth = np.where(prices > 0, _SHARE * total / np.where(prices > 0, prices, 1.0), typical)
+    scales: Floats = np.maximum(np.abs(x), np.minimum(worth, first.upper - first.lower))
+    return np.where(scales > 0, scales, typical)
 
 
 STABILIZERS: dict[str, type[Stabilizer]] = {

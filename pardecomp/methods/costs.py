@@ -16,7 +16,6 @@ from pardecomp.recourse import sizing
 from pardecomp.recourse.batch import Batch, Tally
 from pardecomp.recourse.compiled import load_kernel
 from pardecomp.recourse.evaluator import Evaluator
-from pardecomp.recourse.plain import first_basis
 
 _CHUNK = 4096  # scenarios that a shard holds at a time
 
@@ -77,9 +76,8 @@ def scenario_costs(
     shards = min(total, run.options.shards or sizing.shard_count(total * sizing.lp_work(stage)))
     path = sizing.recourse_path(run.options.recourse, total, stage.program.rows)
     load_kernel(path, run.listener.note)
-    typical = outcomes.mean()
-    basis = first_basis(stage, typical, state)
-    run.team.load(_Workload(Evaluator(stage, typical, path), outcomes, basis, shards))
+    evaluator = Evaluator(stage, outcomes.mean(), path)
+    run.team.load(_Workload(evaluator, outcomes, evaluator.first_basis(state), shards))
 
     requests = {}
     for shard, (low, high) in enumerate(pairwise(even_split(total, shards).tolist())):

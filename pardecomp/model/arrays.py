@@ -28,6 +28,12 @@ def even_split(total: int, pieces: int) -> Ints:
     return np.arange(pieces + 1) * total // pieces
 
 
+def merged_keys(*keys: Ints) -> Ints:
+    """Each value once, in order. On long sorted runs it is far faster than `np.unique`."""
+    joined = np.sort(np.concatenate(keys), kind="stable")
+    return joined[np.diff(joined, prepend=joined[:1] - 1) != 0]
+
+
 def distinct(rows: Floats) -> tuple[Ints, Ints]:
     """The first row with each value, and which of these each row is like."""
     numbers: dict[bytes, int] = {}

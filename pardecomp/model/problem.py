@@ -56,6 +56,8 @@ class Problem:
     uncertainty: Independent | Lattice | Tree
     row_block: Ints | None = None  # of a block-angular LP; -1 for a row that links the blocks
     read_seconds: float = 0.0
+    first_stage: tuple[str, ...] = ()  # of a deterministic model whose library tells which it is
+    risk: tuple[float, float] | None = None  # the CVaR's weight and level, if the model states them
     # The rows and columns of coefficients, and of right-hand sides with the column -1, whose sign
     # the modelling library has lost. They cannot be set by name.
     undirected: frozenset[tuple[int, int]] = frozenset()
@@ -125,9 +127,10 @@ def deterministic(
     *,
     maximize: bool,
     objective: str = "objective",
+    are_distinct: bool = True,
 ) -> Problem:
-    """A problem of one stage."""
-    for what, names in (("row", rows), ("column", columns)):
+    """A problem of one stage. Its names are checked, unless they need not be distinct yet."""
+    for what, names in (("row", rows), ("column", columns)) if are_distinct else ():
         if len(set(names)) < len(names):
             raise InputError(
                 f"{name}: two {what}s are named {Counter(names).most_common(1)[0][0]!r}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from pardecomp.model.arrays import Floats, Ints, positions
 from pardecomp.model.entries import VECTORS, Entries, Kind
+from pardecomp.model.folding import Folded, Folds
 from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Problem
 from pardecomp.model.program import LinearProgram, homogeneous
@@ -25,6 +26,7 @@ class Stage:
     inputs: Ints  # these three are in the problem's numbering
     rows: Ints
     columns: Ints
+    folds: Folds
 
     @classmethod
     def cut_out(cls, problem: Problem, rows: Ints, columns: Ints, entries: Entries) -> "Stage":
@@ -48,7 +50,15 @@ class Stage:
             np.where(linking, input_of[entries.columns], own_column[entries.columns]),
         )
         program = replace(core, matrix=fixed).select(rows, columns)
-        return cls(program, fixed.select(rows, inputs), local, inputs, rows, columns)
+        return cls(
+            program,
+            fixed.select(rows, inputs),
+            local,
+            inputs,
+            rows,
+            columns,
+            Folds.of(program, local),
+        )
 
     @classmethod
     def of(cls, problem: Problem, stage: int, entries: Entries) -> "Stage":
@@ -74,6 +84,22 @@ class Stage:
         chosen = self.entries.kinds == kind
         table[:, self.entries.indices[chosen]] = values[:, chosen]
         return table
+
+    def least_cost(self) -> float:
+        """At any state and outcome, by the bounds that never move. It may be -inf."""
+        entries, program = self.entries, self.program
+        if entries.are(Kind.COST).any():
+            return -np.inf
+        loose = entries.are(Kind.LOWER, Kind.SLACK_LOWER), entries.are(Kind.UPPER, Kind.SLACK_UPPER)
+        program = program.with_values(
+            entries[loose[0] | loose[1]], np.where(loose[0], -np.inf, np.inf)[loose[0] | loose[1]]
+        )
+        is_still = ~np.isin(self.folds.rows, np.append(self.link.rows, entries.rows))
+        program = Folded.of(program, self.folds.take(is_still)).program
+        used = program.cost != 0
+        return float(
+            program.cost[used] @ np.where(program.cost > 0, program.lower, program.upper)[used]
+        )
 
     def recession(self, values: Floats) -> tuple["Stage", Floats]:
         """The stage and values that give the cost's slope far along a direction of the state."""

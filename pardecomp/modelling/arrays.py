@@ -23,6 +23,8 @@ def from_arrays(
     maximize: bool,
     rows: Sequence[str] | None,
     columns: Sequence[str] | None,
+    *,
+    are_distinct: bool = True,
 ) -> Problem:
     """`vectors` are the `_VECTORS`."""
     matrix = _matrix(matrix)
@@ -52,7 +54,9 @@ def from_arrays(
         integer=integer != 0,
         constant=constant,
     )
-    return deterministic(name, program, rows, columns, maximize=bool(maximize))
+    return deterministic(
+        name, program, rows, columns, maximize=bool(maximize), are_distinct=are_distinct
+    )
 
 
 def from_lists(
@@ -109,7 +113,9 @@ def _vector(given: Any, what: str, names: Sequence[str]) -> Floats:
 
 
 def _named(names: Sequence[str | None] | None, count: int, letter: str) -> list[str]:
-    given = [None] * count if names is None else list(names)
+    given: list[Any] = [None] * count if names is None else list(names)
     if len(given) != count:
         raise InputError(f"expected {count} names, and got {len(given)}")
+    if set(map(type, given)) == {str} and all(given):
+        return given
     return [str(name or f"{letter}{number}") for number, name in enumerate(given)]

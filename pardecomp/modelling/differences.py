@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pardecomp.errors import InputError
-from pardecomp.model.arrays import Bools, Floats, Ints
+from pardecomp.model.arrays import Bools, Floats, Ints, merged_keys
 from pardecomp.model.entries import NONE, ROW_VECTORS, VECTORS, Entries, Kind
 from pardecomp.model.limits import require_room
 from pardecomp.model.matrix import Matrix
@@ -58,8 +58,9 @@ def difference(own: Problem, first: Problem) -> Difference:
     keys, values = _numbers(core, rows, columns)
     old_keys, old_values = _numbers(old, np.arange(old.rows), np.arange(old.columns))
     if not np.array_equal(keys, old_keys):
-        both = np.union1d(keys, old_keys)
-        both = both[~_touches(_entries(both), lacking_rows, lacking_columns)]
+        both = merged_keys(keys, old_keys)
+        if len(lacking_rows) or len(lacking_columns):
+            both = both[~_touches(_entries(both), lacking_rows, lacking_columns)]
         keys, values, old_values = both, _at(both, keys, values), _at(both, old_keys, old_values)
     differs = values != old_values
     news = new_rows, new_columns, core.integer[~is_old]
@@ -73,8 +74,7 @@ def union(first: Problem, differences: Sequence[Difference]) -> Union:
     columns = _numbered([own.new_columns for own in differences], old.columns)
     placed = [_placed(own, old, rows, columns) for own in differences]
     lacking = [np.unique(np.concatenate([own[at] for own in placed])) for at in (1, 2)]
-    keys = np.concatenate([own[0] for own in placed])
-    keys = _with_limits(np.unique(keys), *lacking)
+    keys = _with_limits(merged_keys(*(own[0] for own in placed)), *lacking)
     require_room("the scenarios", len(keys) * len(differences))
     entries, numbers = _entries(keys), _numbers(old, np.arange(old.rows), np.arange(old.columns))
     table = np.tile(_at(keys, *numbers), (len(differences), 1))
@@ -143,7 +143,7 @@ def _with_limits(keys: Ints, rows: Ints, columns: Ints) -> Ints:
         _keys(kind, rows, NONE) if kind in ROW_VECTORS else _keys(kind, NONE, columns)
         for kind in _ABSENT
     ]
-    return np.union1d(keys, np.concatenate(limits))
+    return merged_keys(keys, *limits)
 
 
 def _filled(entries: Entries, table: Floats) -> Floats:

@@ -1,26 +1,44 @@
-"""Takes a deterministic model from a modelling library. No library is required."""
+"""Takes a model from a modelling library, and writes a solution back. No library is required."""
 
 from collections.abc import Callable
 from typing import Any
 
 from pardecomp.errors import InputError
 from pardecomp.model.problem import Problem
-from pardecomp.modelling.highspy import from_highs
-from pardecomp.modelling.linopy import from_linopy
-from pardecomp.modelling.pulp import from_pulp
-from pardecomp.modelling.pyomo import from_pyomo
+from pardecomp.modelling import highspy, linopy, pulp, pyomo, pypsa
+from pardecomp.modelling.solutions import Solution
+
+_READERS: dict[str, Callable[[Any], Problem]] = {
+    "pyomo": pyomo.from_pyomo,
+    "linopy": linopy.from_linopy,
+    "pulp": pulp.from_pulp,
+    "highspy": highspy.from_highs,
+    "pypsa": pypsa.from_pypsa,
+}
+_WRITERS: dict[str, Callable[[Any, Solution], None]] = {
+    "pyomo": pyomo.write_pyomo,
+    "linopy": linopy.write_linopy,
+    "pulp": pulp.write_pulp,
+}
 
 
 def from_model(model: Any) -> Problem:
-    readers: dict[str, Callable[[Any], Problem]] = {
-        "pyomo": from_pyomo,
-        "linopy": from_linopy,
-        "pulp": from_pulp,
-        "highspy": from_highs,
-    }
     if isinstance(model, Problem):
         return model
-    for kind in type(model).__mro__:
-        if reader := readers.get(kind.__module__.partition(".")[0]):
-            return reader(model)
-    raise InputError(f"expected a model of Pyomo, linopy, PuLP or highspy, not {model!r}")
+    if library := _library_of(model):
+        return _READERS[library](model)
+    raise InputError(f"expected a model of Pyomo, linopy, PuLP, highspy or PyPSA, not {model!r}")
+
+
+def write_back(model: Any, solution_of: Callable[[object], Solution], scenario: object) -> None:
+    if (library := _library_of(model)) == "pypsa":
+        pypsa.write_pypsa(model, solution_of, scenario)
+    elif library in _WRITERS:
+        _WRITERS[library](model, solution_of(scenario))
+    else:
+        raise InputError(f"expected a model of Pyomo, linopy, PuLP or PyPSA, not {model!r}")
+
+
+def _library_of(model: Any) -> str:
+    homes = (kind.__module__.partition(".")[0] for kind in type(model).__mro__)
+    return next((home for home in homes if home in _READERS), "")

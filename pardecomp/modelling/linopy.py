@@ -1,15 +1,17 @@
 """Takes a model from linopy."""
 
-from collections.abc import Sized
+from collections.abc import Callable, Sized
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pardecomp.errors import InputError
-from pardecomp.model.arrays import Floats, Ints
+from pardecomp.model.arrays import Floats
 from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Problem
 from pardecomp.modelling.arrays import from_arrays
+from pardecomp.modelling.solutions import Solution
 
 # What is known to be linear, or to have no bearing on the problem. Anything else is refused.
 _PARTS = {
@@ -24,11 +26,14 @@ _FIELDS = {
 }
 
 
-def from_linopy(model: Any) -> Problem:
+Words = Callable[[str, Any], list[str] | None]
+"""Given a dimension and its index: the words for its coordinates in names, if not their own."""
+
+
+def from_linopy(model: Any, words: Words | None = None) -> Problem:
     _require_linear(model)
     found = model.matrices
-    rows, columns = found.clabels, found.vlabels
-    of_row = _scalings(model.constraints, rows)
+    columns, of_row = found.vlabels, by_label(model.constraints, _scaling)[found.clabels]
     of_column = getattr(found, "var_scaling", np.ones(len(columns)))
     matrix = Matrix.from_dense(np.zeros((0, len(columns))))
     if found.A is not None:
@@ -44,46 +49,93 @@ def from_linopy(model: Any) -> Problem:
         np.where(found.sense == "<", -np.inf, found.b / of_row),
         np.where(found.sense == ">", np.inf, found.b / of_row),
     )
-    names = names_of(model.constraints, rows), names_of(model.variables, columns)
-    constant = float(model.objective.expression.const.sum())
-    return from_arrays("linopy", matrix, vectors, constant, model.objective.sense == "max", *names)
+    names = names_of(model.constraints, words), names_of(model.variables, words)
+    constant, maximize = (
+        float(model.objective.expression.const.sum()),
+        model.objective.sense == "max",
+    )
+    return from_arrays(
+        "linopy", matrix, vectors, constant, maximize, *names, are_distinct=words is None
+    )
 
 
-def names_of(container: Any, labels: Ints) -> list[str]:
-    """Of the variables or constraints with these labels: `name[coordinate,...]`."""
-    by_label = np.empty(labels.max(initial=-1) + 1, object)
+def write_linopy(model: Any, solution: Solution) -> None:
+    rows, columns = names_of(model.constraints), names_of(model.variables)
+    write_arrays(model, solution.values(columns), solution.duals(rows))
+
+
+def write_arrays(model: Any, values: Floats, duals: Floats, objective: float | None = None) -> None:
+    """As linopy takes a solver's answer: by label, and in the units that it scales to."""
+    from linopy import constants
+
+    variables, constraints, unit = model.variables, model.constraints, model.objective.scaling
+    primal = by_label(variables, lambda part: part.solver_scaling.values).astype(float)
+    dual = unit / by_label(constraints, _scaling)
+    for table, labels, known in (
+        (primal, variables.label_index.vlabels, values),
+        (dual, constraints.label_index.clabels, duals),
+    ):
+        table[labels] *= known
+        table[np.setdiff1d(np.arange(len(table)), labels, assume_unique=True)] = np.nan
+    if objective is None:
+        labels, costs = model.objective.linear_terms()
+        places = variables.label_index.label_to_pos[labels]
+        objective = float(costs @ values[places] + model.objective.expression.const.sum())
+    status = constants.Status.from_termination_condition("optimal")
+    model.assign_result(
+        constants.Result(status, constants.Solution(primal, dual, objective * unit))
+    )
+
+
+def by_label(container: Any, value_of: Callable[[Any], Any]) -> NDArray[Any]:
+    """What a function gives for each variable or constraint, spread over its range of labels."""
+    parts = [part for _, part in container.items()]
+    values = [np.broadcast_to(value_of(part), part.labels.shape) for part in parts]
+    table = np.ones(max([0, *(part.range[1] for part in parts)]), np.result_type(bool, *values))
+    for part, own in zip(parts, values, strict=True):
+        labels = part.labels.values
+        table[labels[labels >= 0]] = own[labels >= 0]
+    return table
+
+
+def names_of(container: Any, words: Words | None = None) -> list[str]:
+    """Of the variables or constraints, in the order of the matrices: `name[coordinate,...]`."""
     known: list[tuple[Any, list[str]]] = []
 
-    def words(index: Any) -> list[str]:
+    def words_of(dimension: str, index: Any) -> list[str]:
         for other, found in known:
-            if other.dtype == index.dtype and other.equals(index):
+            if (other.name, other.dtype) == (index.name, index.dtype) and other.equals(index):
                 return found
         items = index if index.nlevels == 1 else (index[at] for at in range(len(index)))
-        known.append((index, list(map(str, items))))
+        known.append((index, (words and words(dimension, index)) or list(map(str, items))))
         return known[-1][1]
 
-    for name, part in container.items():
-        table = part.labels
-        names = [f"{name}[" if table.dims else name]
-        for depth, dimension in enumerate(table.dims, 1):
-            ends = [word + ",]"[depth == table.ndim] for word in words(table.get_index(dimension))]
-            names = [head + end for head in names for end in ends]
-        own = table.values.ravel()
-        is_used = (own >= 0) & (own < len(by_label))
-        by_label[own[is_used]] = np.array(names, object)[is_used]
-    return list(by_label[labels])
+    def names(part: Any) -> NDArray[Any]:
+        table, found, mark = part.labels, [part.name], "["
+        lists = [words_of(own, table.get_index(own)) for own in table.dims]
+        shown = [at for at, own in enumerate(lists) if any(own)]
+        for at, own in enumerate(lists):
+            ends = (
+                own if at not in shown else [mark + word + "]" * (at == shown[-1]) for word in own]
+            )
+            found, mark = (
+                [head + end for head in found for end in ends],
+                "," if at in shown else mark,
+            )
+        return np.array(found, object).reshape(table.shape)
+
+    index = container.label_index
+    return list(
+        by_label(container, names)[index.vlabels if hasattr(index, "vlabels") else index.clabels]
+    )
 
 
-def _scalings(constraints: Any, labels: Ints) -> Floats:
+def _scaling(constraint: Any) -> Any:
     """linopy's matrices are in the units that it would hand to a solver."""
-    by_label = np.ones(labels.max(initial=-1) + 1)
-    for _, part in constraints.items():
-        scaling = getattr(part, "scaling", None)
-        if scaling is not None and (scaling.values != 1).any():
-            own = part.labels.values
-            is_used = (own >= 0) & (own < len(by_label))
-            by_label[own[is_used]] = scaling.broadcast_like(part.labels).values[is_used]
-    return by_label[labels]
+    scaling = getattr(constraint, "scaling", None)
+    if scaling is None or (scaling.values == 1).all():
+        return 1.0
+    return scaling.broadcast_like(constraint.labels).values
 
 
 def _require_linear(model: Any) -> None:

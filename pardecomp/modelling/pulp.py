@@ -7,6 +7,7 @@ from typing import Any
 from pardecomp.errors import InputError
 from pardecomp.model.problem import Problem
 from pardecomp.modelling.arrays import ends_of, from_lists
+from pardecomp.modelling.solutions import Solution
 
 # What is known to be linear, or to have no bearing on the problem. Anything else is refused.
 _PARTS = {
@@ -35,6 +36,21 @@ def from_pulp(model: Any) -> Problem:
         low, high = (None if side * row.sense < 0 else -row.constant for side in (1, -1))
         rows.append((row.name, linear(row), *ends_of(low, high)))
     return from_lists(model.name, columns, rows, constant, model.sense < 0)
+
+
+def write_pulp(model: Any, solution: Solution) -> None:
+    import pulp
+
+    variables, rows = variables_of(model), constraints_of(model)
+    values = solution.values(list(variables))
+    duals = solution.duals([row.name or f"r{at}" for at, row in enumerate(rows)])
+    for variable, value in zip(variables.values(), values.tolist(), strict=True):
+        variable.varValue = value
+    if model.dummyVar is not None:
+        model.dummyVar.varValue = 0.0
+    for row, dual in zip(rows, duals.tolist(), strict=True):
+        row.pi, row.slack = dual, -row.value()
+    model.assignStatus(pulp.LpStatusOptimal)
 
 
 def variables_of(model: Any) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Takes a model from Pyomo, of `pyomo.environ` or `pyomo.kernel`."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ from pardecomp.errors import InputError
 from pardecomp.model.entries import NONE
 from pardecomp.model.problem import Problem
 from pardecomp.modelling.arrays import ends_of, from_lists
+from pardecomp.modelling.solutions import Solution
 
 # What is known to be linear, or to have no bearing on the problem. Anything else is refused.
 _PARTS = {
@@ -40,6 +42,26 @@ def from_pyomo(model: Any) -> Problem:
     problem = from_lists(model.name or "unknown", columns, rows, reading.constant, maximize)
     undirected = ((i, j) for i, row in enumerate(reading.rows) for j in row.undirected)
     return replace(problem, undirected=frozenset(undirected))
+
+
+def write_pyomo(model: Any, solution: Solution) -> None:
+    """The prices go into the suffix `dual`, which is added if there is none."""
+    from pyomo import environ, kernel
+
+    reading = Reading(model)
+    values = solution.values([variable.name for variable in reading.variables])
+    duals = solution.duals([row.constraint.name for row in reading.rows])
+    for variable, value in zip(reading.variables, values.tolist(), strict=True):
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)
+    if not hasattr(model, "dual"):
+        make = kernel.suffix if isinstance(model, kernel.block) else environ.Suffix
+        model.dual = make(direction=make.IMPORT)
+    elif not model.dual.ctype.__name__.endswith("Suffix"):
+        raise InputError("the values are written, but not the prices: `dual` is no suffix")
+    for row, dual in zip(reading.rows, duals.tolist(), strict=True):
+        if not math.isnan(dual):
+            model.dual[row.constraint] = row.sign * dual
 
 
 class Reading:

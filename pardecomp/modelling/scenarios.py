@@ -73,7 +73,11 @@ class Recipe:
     def assemble(self, first: Problem, others: list[Difference]) -> Problem:
         """From the differences of every scenario but the first."""
         whole = union(first, [difference(first, first), *others])
-        staged = with_stages(whole.model, self.stages)
+        if first.stages > 1:
+            raise InputError("the function must return a model of one scenario, without stages")
+        if not (self.stages or first.first_stage):
+            raise InputError("give either `first_stage` or `stages`")
+        staged = with_stages(whole.model, self.stages or [first.first_stage])
         self._require_shared_columns(staged, whole)
         table = whole.entries, whole.values, self.probabilities, self.labels
         return with_table(staged, ScenarioTable("the scenarios", *table), self.paths)

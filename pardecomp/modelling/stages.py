@@ -19,7 +19,7 @@ Groups = Sequence[str | Sequence[str]]
 
 def labels(names: Sequence[str], groups: Groups, what: str) -> Ints:
     """For each name, the number of its group, or -1. `x` also stands for `x[1]` and `x(a,b)`."""
-    places, found = {name: at for at, name in enumerate(names)}, np.full(len(names), -1)
+    places, found = dict(zip(names, range(len(names)), strict=True)), np.full(len(names), -1)
     for number, group in enumerate(groups):
         for pattern in [group] if isinstance(group, str) else group:
             if not isinstance(pattern, str):

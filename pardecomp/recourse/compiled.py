@@ -4,13 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pardecomp.errors import CutShortError
+from pardecomp.lp.stopping import should_stop
 from pardecomp.model.arrays import Bytes, Floats
 from pardecomp.model.entries import Kind
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch, Evaluation, Records
 from pardecomp.recourse.engine import LoadedEngine
 from pardecomp.recourse.kernel import sweep as words
-from pardecomp.recourse.kernel.pivot import INFEASIBLE, OPTIMAL
+from pardecomp.recourse.kernel.pivot import INFEASIBLE, OPTIMAL, PAUSED
 from pardecomp.recourse.kernel.sparse import NEGLIGIBLE
 from pardecomp.recourse.kernel.sweep import Control, Nodes, sweep
 from pardecomp.recourse.kernel.tableau import FACTORIZATIONS, PIVOTS
@@ -20,6 +22,7 @@ from pardecomp.recourse.native.loader import NativeFunction
 SWEEP = NativeFunction(sweep)
 
 _PIVOTS_PER_FACTORIZATION = 3.0  # about what a factorisation and its duals cost
+_PIVOTS_PER_ROW = 10  # after these, the LP is left to HiGHS
 _FORGETTING = 0.7  # makes an unused start look better each time, until it is tried again
 _NO_RECORDS = Records(np.zeros(0), np.zeros(0), np.zeros(0))
 
@@ -46,7 +49,8 @@ class Sweep:
         self._adaptive = path == "auto"
         self._words = control = np.zeros(words.WORDS, np.int64)
         habits = batch.habits
-        control[words.FROM_OWN_BASIS] = habits.work_from_own < habits.work_from_neighbor
+        is_large = loaded.engine.tableau.is_large
+        control[words.FROM_OWN_BASIS] = is_large or habits.work_from_own < habits.work_from_neighbor
         control[words.RECORDING] = evaluation.records is not None
         if evaluation.records is None and self._should_bunch(path):
             control[words.SLOTS] = loaded.engine.pool.slots
@@ -62,10 +66,19 @@ class Sweep:
         """Go on from here. Returns where it paused, and a ray if it claims infeasibility there."""
         control = self._words
         control[words.NODE], control[words.GROUP] = node, group
-        verdict = SWEEP(self._loaded.packed, self._nodes, self._control)
+        counters, most_pivots = self._loaded.engine.tableau.counters, 0
+        while (verdict := SWEEP(self._loaded.packed, self._nodes, self._control)) == PAUSED:
+            if should_stop():
+                raise CutShortError
+            if control[words.PAUSES] == 1:
+                most_pivots = counters[PIVOTS] + _PIVOTS_PER_ROW * len(self._loaded.kept)
+            elif counters[PIVOTS] > most_pivots:
+                control[words.PAUSES] = 0
+                break
         ray = None
         if verdict == INFEASIBLE:
-            ray = self._loaded.engine.tableau.inverse_row.value * self._loaded.row_scale
+            ray = self._loaded.engine.tableau.inverse_row.value[: len(self._loaded.kept)]
+            ray = ray * self._loaded.row_scale[: len(ray)]
         stop = self._batch.nodes if verdict == OPTIMAL else int(control[words.NODE])
         self._unscale_records(slice(node, stop))
         return stop, int(control[words.GROUP]), ray
@@ -128,7 +141,9 @@ class Sweep:
             records.values[nodes] = (
                 values * (np.abs(values) > NEGLIGIBLE) * self._loaded.column_scale
             )
-            records.duals[nodes] = self._records.duals[nodes] * self._loaded.row_scale
+            duals = self._records.duals[nodes] * self._loaded.row_scale
+            is_folded = self._loaded.engine.folding.size
+            records.duals[nodes] = duals[:, self._loaded.places[:-1]] if is_folded else duals
 
 
 def _continuations(stage: Stage, values: Floats) -> Bytes:

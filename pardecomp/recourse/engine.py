@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from pardecomp.model.arrays import Floats, Ints
+from pardecomp.model.arrays import Floats, Ints, positions
 from pardecomp.model.entries import Kind
 from pardecomp.model.matrix import Matrix
+from pardecomp.model.program import LinearProgram
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.kernel.bunching import new_pool
+from pardecomp.recourse.kernel.folds import Folding
 from pardecomp.recourse.kernel.outcomes import Placement
 from pardecomp.recourse.kernel.simplex import DUALS, FACTORS, NOTHING
 from pardecomp.recourse.kernel.sparse import Compressed, Constraints
@@ -14,6 +16,7 @@ from pardecomp.recourse.kernel.sweep import Engine
 from pardecomp.recourse.kernel.tableau import Limits, Lp, new_tableau
 from pardecomp.recourse.native.interface import Packed
 from pardecomp.recourse.scaling import equilibrate
+from pardecomp.recourse.sizing import is_large
 
 POOL_SLOTS = 100
 _PRIMAL_TOLERANCE = 1e-8  # in the user's units, and in the scaled ones if that is tighter
@@ -22,7 +25,7 @@ _DUAL_TOLERANCE = 1e-8  # for costs of size 1 and up; smaller costs get less
 
 def has_fixed_dual_space(stage: Stage) -> bool:
     """Whether only right-hand sides vary, so that an optimal basis is dual feasible for all."""
-    return bool(stage.entries.are(Kind.RHS, Kind.LINK).all())
+    return bool(stage.entries.are(Kind.RHS, Kind.LINK).all()) and not len(stage.folds.rows)
 
 
 def varying_rows(stage: Stage, *, one_state: bool) -> Ints:
@@ -35,26 +38,37 @@ def varying_rows(stage: Stage, *, one_state: bool) -> Ints:
 
 
 class LoadedEngine:
-    """An engine for one thread, and the scales that lead back to the stage's own units."""
+    """An engine for one thread, and the scales that lead back to the stage's own units.
+
+    The kernel has the folded rows last. `row_scale` is in its order, and `places` gives each of the
+    stage's rows its place there.
+    """
 
     def __init__(self, stage: Stage, typical: Floats, *, one_state: bool) -> None:
-        self._stage = stage
-        self._program = program = stage.program.with_values(stage.entries, typical)
-        self.row_scale, self.column_scale = equilibrate(program.matrix)
+        self._stage, folds = stage, stage.folds
+        program = stage.program.with_values(stage.entries, typical)
+        self.kept, matrix = folds.kept(program.rows), program.matrix
+        self._order = np.append(self.kept, folds.rows)
+        self.places = positions(self._order, program.rows)
+        if len(folds.rows):
+            matrix = matrix.select(self.kept, np.arange(program.columns))
+        row_scale, self.column_scale = equilibrate(matrix)
+        of_folds = 1 / np.abs(folds.coefficients * self.column_scale[folds.columns])
+        self.row_scale = np.append(row_scale, of_folds)
         self._scale = np.concatenate([self.column_scale, 1 / self.row_scale])  # of each variable
-
-        rows = program.rows
-        constraints, places = self._constraints()
-        slots = POOL_SLOTS if has_fixed_dual_space(stage) else 0
+        constraints, places = self._constraints(matrix)
+        lp, rows = self._lp(program, constraints), len(self.kept)
+        slots = POOL_SLOTS * (has_fixed_dual_space(stage) and not is_large(stage))
         self.engine = Engine(
-            lp=self._lp(constraints),
-            tableau=new_tableau(rows, program.columns, len(program.matrix.values)),
+            lp=lp,
+            tableau=new_tableau(constraints, len(folds.rows), is_large=is_large(stage)),
+            folding=self._folding(lp.limits),
             placement=self._placement(*places),
             pool=new_pool(rows, varying_rows(stage, one_state=one_state).astype(np.int32), slots),
             valid_between_nodes=self._valid_between_nodes(),
             has_random_links=int(stage.entries.are(Kind.LINK).any()),
             mass=np.zeros(slots),
-            dual_sum=np.zeros(rows),
+            dual_sum=np.zeros(program.rows),
         )
         self.packed = Packed(self.engine)
 
@@ -63,9 +77,8 @@ class LoadedEngine:
             return DUALS
         return NOTHING if self._stage.entries.are(Kind.COEFFICIENT).any() else FACTORS
 
-    def _constraints(self) -> tuple[Constraints, tuple[Ints, Ints]]:
+    def _constraints(self, matrix: Matrix) -> tuple[Constraints, tuple[Ints, Ints]]:
         """`[W I]`, and where the random coefficients are stored by column and by row."""
-        matrix = self._program.matrix
         rows, columns = matrix.shape
         values = matrix.values * self.row_scale[matrix.rows] * self.column_scale[matrix.columns]
         scaled = Matrix(matrix.shape, matrix.rows, matrix.columns, values)
@@ -77,8 +90,21 @@ class LoadedEngine:
         places = column_places[fixed:], row_places[fixed:]  # `with_values` stores them last
         return Constraints(rows, columns, by_column, by_row), places
 
-    def _lp(self, constraints: Constraints) -> Lp:
-        program, scale = self._program, self._scale
+    def _folding(self, limits: Limits) -> Folding:
+        """Without folds, the variables' own bounds are the LP's very arrays."""
+        folds, columns = self._stage.folds, self._stage.program.columns
+        lower, upper = (own.copy() if len(folds.rows) else own for own in limits[1:])
+        return Folding(
+            len(folds.rows),
+            folds.columns.astype(np.int32),
+            (folds.coefficients < 0).astype(np.int8),
+            lower,
+            upper,
+            *np.zeros((2, columns), np.int32),
+        )
+
+    def _lp(self, program: LinearProgram, constraints: Constraints) -> Lp:
+        scale, order = self._scale, self._order
         largest_cost = float(np.abs(program.cost).max(initial=0.0)) or 1.0
         dual_tolerance = _DUAL_TOLERANCE * min(1.0, largest_cost)
         return Lp(
@@ -86,8 +112,8 @@ class LoadedEngine:
             cost=np.concatenate([program.cost, np.zeros(program.rows)]) * scale,
             limits=Limits(
                 rhs=np.zeros(program.rows),
-                lower=np.concatenate([program.lower, program.slack_lower]) / scale,
-                upper=np.concatenate([program.upper, program.slack_upper]) / scale,
+                lower=np.concatenate([program.lower, program.slack_lower[order]]) / scale,
+                upper=np.concatenate([program.upper, program.slack_upper[order]]) / scale,
             ),
             primal_tolerance=_PRIMAL_TOLERANCE / np.maximum(scale, 1.0),
             dual_tolerance=dual_tolerance * np.minimum(scale, 1.0),
@@ -95,7 +121,8 @@ class LoadedEngine:
 
     def _placement(self, column_places: Ints, row_places: Ints) -> Placement:
         stage, entries = self._stage, self._stage.entries
-        kind, target, other = entries.kinds.copy(), entries.rows.copy(), entries.columns.copy()
+        rows = self.places[entries.rows]
+        kind, target, other = entries.kinds.copy(), rows.copy(), entries.columns.copy()
         scale = np.ones(len(entries))
 
         def place(kinds: tuple[Kind, ...], targets: Ints, scales: Floats) -> None:
@@ -103,10 +130,10 @@ class LoadedEngine:
             target[chosen] = targets[chosen]
             scale[chosen] = scales[targets[chosen]]
 
-        place((Kind.RHS, Kind.LINK, Kind.COEFFICIENT), entries.rows, self.row_scale)
+        place((Kind.RHS, Kind.LINK, Kind.COEFFICIENT), rows, self.row_scale)
         place((Kind.COST,), entries.columns, self._scale)
         place((Kind.LOWER, Kind.UPPER), entries.columns, 1 / self._scale)
-        slacks = stage.program.columns + entries.rows
+        slacks = stage.program.columns + rows
         place((Kind.SLACK_LOWER, Kind.SLACK_UPPER), slacks, 1 / self._scale)
         kind[kind == Kind.SLACK_LOWER] = Kind.LOWER
         kind[kind == Kind.SLACK_UPPER] = Kind.UPPER
@@ -114,12 +141,13 @@ class LoadedEngine:
         scale[coefficients] *= self.column_scale[entries.columns[coefficients]]
         target[coefficients], other[coefficients] = column_places, row_places
 
-        fixed_rhs = stage.program.rhs * self.row_scale
-        fixed_rhs[entries.rows[entries.are(Kind.RHS)]] = 0.0
-        link = stage.link
-        link = Matrix(link.shape, link.rows, link.columns, link.values * self.row_scale[link.rows])
-        random_rows = varying_rows(stage, one_state=True)
+        fixed_rhs = stage.program.rhs[self._order] * self.row_scale
+        fixed_rhs[rows[entries.are(Kind.RHS)]] = 0.0
+        link, linked = stage.link, self.places[stage.link.rows]
+        link = Matrix(link.shape, linked, link.columns, link.values * self.row_scale[linked])
+        random_rows = self.places[varying_rows(stage, one_state=True)]
         return Placement(
+            rows=stage.program.rows,
             entries=len(entries),
             kind=kind.astype(np.int8),
             target=target.astype(np.int32),

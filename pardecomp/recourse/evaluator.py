@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from pardecomp.errors import LpError
+from pardecomp.lp.basis import slack_basis
 from pardecomp.lp.certificates import least_value
-from pardecomp.model.arrays import Floats
+from pardecomp.model.arrays import Bytes, Floats
 from pardecomp.model.entries import VECTORS, Kind
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch, Evaluation, Records
@@ -70,6 +71,14 @@ class Evaluator:
         weighted = batch.probabilities[outcomes] * bounds
         evaluation.intercepts = np.add.reduceat(weighted, batch.group_starts[:-1])
         return evaluation
+
+    def first_basis(self, state: Floats) -> Bytes:
+        """A basis to start nodes from: the optimal one for typical data, if there is one."""
+        program = self.stage.program
+        basis = slack_basis(program.rows, program.columns)
+        batch = Batch(np.ones(1), self.typical[None, :], np.arange(2), basis)
+        self.evaluate(batch, state)
+        return batch.start_for(0)
 
     def _solve(
         self,

@@ -6,28 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from pardecomp.errors import LpError
-from pardecomp.lp.basis import slack_basis
+from pardecomp.lp.basis import BASIC
 from pardecomp.lp.certificates import descent_direction, least_value, phase_one, verified
 from pardecomp.lp.dual import DualSolver
 from pardecomp.lp.solver import Solution, Solver, Verdict
 from pardecomp.lp.steepness import is_exact, mild_solution
 from pardecomp.model.arrays import Bytes, Floats
 from pardecomp.model.entries import Kind
+from pardecomp.model.folding import Folded
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch, Evaluation, FeasibilityCut
 
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8}
 _ROOMS = (0.0, 1e-9, 1e-8, 1e-7, 1e-6)  # by which rows are widened, until an LP on the edge solves
-
-
-def first_basis(stage: Stage, values: Floats, state: Floats) -> Bytes:
-    """A basis to start a stage's nodes from: the optimal one for typical data, if there is one."""
-    program = stage.program_at(values, state)
-    solver = Solver(program, **_TOLERANCES)
-    if solver.solve() == Verdict.OPTIMAL:
-        return solver.basis(program, solver.solution())
-    return slack_basis(program.rows, program.columns)
 
 
 def _solve_as_dual(program: LinearProgram) -> Solution | None:
@@ -52,33 +44,35 @@ class NodeSolver:
         self._actual_stage, self._actual_values = actual
         self._solver: Solver | None = None
         self._loaded = stage.program
+        self._last: Folded | None = None
         self.siblings_only = False  # whether groups have different parents
         self.as_dual = False  # whether to try each LP in Dantzig and Wolfe's form first
 
     def settle(self, node: int, group: int, state: Floats, ray: Floats | None = None) -> bool:
         """Solve a node, unless `ray` proves it infeasible. Returns whether it is feasible."""
         outcome = self._batch.outcome(node)
-        program = self._stage.program_at(self._batch.values[outcome], state)
-        if proof := verified(program, ray):
+        whole = self._stage.program_at(self._batch.values[outcome], state)
+        folded = self._last = Folded.of(whole, self._stage.folds, self._last)
+        if (whole.lower > whole.upper).any():
+            self._evaluation.tally.trickled += 1
+            return self._block(group, outcome, None)
+        if proof := verified(whole, folded.crossing() if ray is None else folded.ray(ray)):
             self._evaluation.tally.trickled += 1
             return self._block(group, outcome, proof.ray)
         self._evaluation.tally.highs += 1
-        if self.as_dual and (solution := _solve_as_dual(program)):
+        if self.as_dual and (solution := _solve_as_dual(whole)):
             self._add(node, group, solution)
             return True
-        solver, verdict = self._solve(program, self._batch.start_for(node))
-        shortfall = np.zeros(program.rows)
-        if verdict == Verdict.INFEASIBLE:
-            if (program.lower > program.upper).any():
-                return self._block(group, outcome, None)
-            if not (proof := verified(program, solver.dual_ray())):
-                shortfall, multipliers = phase_one(program)
-                proof = verified(program, multipliers)
-            if proof:
-                return self._block(group, outcome, proof.ray)
-            return self._settle_on_the_edge(node, group, program, shortfall)
-        self._take(node, group, verdict, program, program)
-        return True
+        solver, verdict = self._solve(folded.program, self._batch.start_for(node))
+        if verdict != Verdict.INFEASIBLE:
+            self._take(node, group, verdict, folded)
+            return True
+        ray = solver.dual_ray()
+        if not (proof := verified(whole, None if ray is None else folded.ray(ray))):
+            shortfall, multipliers = phase_one(whole)
+            if not (proof := verified(whole, multipliers)):
+                return self._settle_on_the_edge(node, group, whole, shortfall)
+        return self._block(group, outcome, proof.ray)
 
     def _settle_on_the_edge(
         self, node: int, group: int, program: LinearProgram, shortfall: Floats
@@ -92,31 +86,37 @@ class NodeSolver:
                 slack_lower=program.slack_lower - room * sizes,
                 slack_upper=program.slack_upper + room * sizes,
             )
-            if (verdict := self._solve(wider, None)[1]) != Verdict.INFEASIBLE:
-                self._take(node, group, verdict, wider, program)
+            folded = Folded.of(wider, self._stage.folds)
+            if (verdict := self._solve(folded.program, None)[1]) != Verdict.INFEASIBLE:
+                self._take(node, group, verdict, folded, program)
                 return True
         raise LpError("the LP has neither a solution nor a proof of infeasibility")
 
     def _take(
-        self, node: int, group: int, verdict: Verdict, solved: LinearProgram, true: LinearProgram
+        self,
+        node: int,
+        group: int,
+        verdict: Verdict,
+        folded: Folded,
+        true: LinearProgram | None = None,
     ) -> None:
-        """The duals of a program with other right-hand sides still bound the true one."""
+        """If the `true` program has other right-hand sides, the duals still bound it."""
         assert self._solver
-        if verdict == Verdict.UNBOUNDED and descent_direction(solved) is None:
+        if verdict == Verdict.UNBOUNDED and descent_direction(folded.program) is None:
             verdict = self._solver.solve_leniently()
         if verdict == Verdict.OPTIMAL:
-            solution = mild_solution(self._solver, solved)
-            self._batch.remember(node, self._solver.basis(solved, solution))
-            if solved is not true:
+            solution, solved = mild_solution(self._solver, folded.program), folded.whole
+            basis = self._solver.basis(folded.program, solution)
+            self._batch.remember(node, np.append(basis, np.full(len(folded.folds.rows), BASIC)))
+            duals, objective = folded.duals(solution.duals), solution.objective
+            if true is not None:
                 moves = np.where(
-                    solution.duals > 0,
+                    duals > 0,
                     np.nan_to_num(true.row_lower) - np.nan_to_num(solved.row_lower),
                     np.nan_to_num(true.row_upper) - np.nan_to_num(solved.row_upper),
                 )
-                solution = replace(
-                    solution, objective=solution.objective + float(solution.duals @ moves)
-                )
-            self._add(node, group, solution)
+                objective += float(duals @ moves)
+            self._add(node, group, replace(solution, objective=objective, duals=duals))
         elif self._batch.probabilities[self._batch.outcome(node)] > 0:
             self._evaluation.settled[group] = False
             self._evaluation.unbounded.append(group)
@@ -129,7 +129,7 @@ class NodeSolver:
         self._loaded = program
         solver, tally = self._solver, self._evaluation.tally
         if basis is not None and program.columns:
-            solver.set_basis(basis)
+            solver.set_basis(basis[: program.columns + program.rows])
         solver.pivots = solver.retries = 0
         verdict = solver.solve(cold=basis is None)
         tally.pivots += solver.pivots

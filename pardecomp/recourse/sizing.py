@@ -10,8 +10,13 @@ MAX_LPS = 100_000_000
 
 FEWEST_SHARDS, _MOST_SHARDS = 8, 256
 _SHARD_WORK = 1.2e7
+_LARGE = 1000  # rows
 _FEW_LPS = 16  # HiGHS takes these sooner than the kernel can load, let alone compile
-_MANY_ROWS = 5000  # from here on, HiGHS's pricing and factor updates beat the kernel's
+
+
+def is_large(stage: Stage) -> bool:
+    """Whether its LP takes so many pivots that each is worth choosing with care."""
+    return stage.program.rows - len(stage.folds.rows) >= _LARGE
 
 
 def lp_work(stage: Stage) -> float:
@@ -31,7 +36,7 @@ def power_of_two(wanted: float, least: int, most: int) -> int:
 
 
 def recourse_path(asked: str, lps: int, rows: int) -> str:
-    return "highs" if asked == "auto" and (lps <= _FEW_LPS or rows >= _MANY_ROWS) else asked
+    return "highs" if asked == "auto" and lps <= _FEW_LPS and rows < _LARGE else asked
 
 
 def physical_memory() -> float:

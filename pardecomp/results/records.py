@@ -120,6 +120,7 @@ class Result:
     name: str = ""  # of the problem
     options: dict[str, Any] = field(default_factory=dict)  # those that were given
     _timeline: NDArray[np.float64] | None = field(default=None, repr=False)  # workers by time
+    _scenario_names: Sequence[str] = field(default=(), repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints: plain values, with None for what is infinite."""

@@ -7,7 +7,7 @@ from pardecomp.errors import InputError, InputWarning
 from pardecomp.model.problem import Problem
 from pardecomp.model.uncertainty.sampling import Sample
 from pardecomp.model.uncertainty.tree import Tree
-from pardecomp.options import Options
+from pardecomp.options import SPECS, Options
 from pardecomp.solving.choice import asked_method
 
 _WARN_PAST = 1e-6
@@ -37,6 +37,19 @@ def adjusted(problem: Problem, options: Options, *, draws_own_samples: bool = Fa
     sampler = "monte-carlo" if options.sampler == "auto" else options.sampler
     sample = Sample(options.samples, options.seed, sampler)
     return replace(problem, uncertainty=problem.uncertainty.sampled(sample))
+
+
+def with_own_risk(problem: Problem, options: Options, command: str) -> Options:
+    """The risk that the model states, as options, unless they state their own."""
+    if problem.risk is None or options.cvar_weight:
+        return options
+    weight, level = problem.risk
+    if command in SPECS["cvar_weight"].commands:
+        return replace(options, cvar_weight=weight, cvar_level=level) if weight else options
+    warnings.warn(
+        f"{command} is of the mean, and not of the model's CVaR", InputWarning, stacklevel=2
+    )
+    return options
 
 
 def _check_probabilities(problem: Problem, *, sampled: bool) -> None:

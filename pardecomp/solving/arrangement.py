@@ -62,7 +62,7 @@ def _solve_capped(method: Method, problem: Problem, run: Run) -> Ending | None:
     inner = run.within(
         relay, gap=run.options.gap if method.draws_samples else _GAP_SHARE * run.target
     )
-    inner.saved, inner.parts = run.saved, run.parts
+    inner.saved, inner.parts, inner.guess = run.saved, run.parts, run.guess
     ending = _solve(method, capped, inner)
     if ending.status == Status.INFEASIBLE:
         return ending
@@ -75,7 +75,10 @@ def _solve_capped(method: Method, problem: Problem, run: Run) -> Ending | None:
 def _arranged(method: Method, problem: Problem, run: Run) -> Problem:
     options = run.options
     if problem.core.integer.any():
-        options.refuse(["merge", "aggregate", "start", "overlap"], "a problem with integers")
+        refused = ["merge", "aggregate", "overlap", *["start"] * (run.guess is None)]
+        options.refuse(refused, "a problem with integers")
+    if run.guess is not None and options.merge and options.merge[0] > 1:
+        options.refuse(["start"], "a first stage that --merge has widened")
     if options.merge:
         problem = merged(problem, options.merge)
         if problem.stages == 1:

@@ -25,6 +25,7 @@ from pardecomp.recourse.sizing import MAX_LPS
 _SMALL = 20_000
 _SMALL_TREE = 100_000
 _SMALL_MIP = 500_000
+_FEW_SCENARIOS, _LINKS_PER_LP = 20, 100
 _LARGE_TREE = 10_000_000  # nodes
 
 
@@ -89,7 +90,18 @@ def _best_method(problem: Problem, options: Options, is_parallel: bool) -> tuple
         return (fitting or [natural])[0], "the options call for it"
     if extensive_size(problem).total <= (_SMALL if problem.stages == 2 else _SMALL_TREE):
         return EXTENSIVE, "the whole problem is small enough"
+    if problem.stages == 2 and _is_mostly_first_stage(problem):
+        return EXTENSIVE, "too many columns link too few subproblems"
     return natural, f"{problem.stages} stages, and too large to solve whole"
+
+
+def _is_mostly_first_stage(problem: Problem) -> bool:
+    """Cutting planes need a few iterations for each linking column, and each solves every LP."""
+    if problem.scenarios > _FEW_SCENARIOS:
+        return False
+    blocks = recourse_blocks(problem)
+    lps = sum(block.outcomes.count for block in blocks)
+    return max(len(block.stage.inputs) for block in blocks) > _LINKS_PER_LP * lps
 
 
 def _misfits(method: Method, options: Options) -> list[str]:

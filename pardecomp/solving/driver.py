@@ -60,6 +60,8 @@ def solve(problem: Problem, run: Run, start: Knowledge | None = None) -> Finding
     warn_of_lost_coefficients(problem)
     if problem.stages <= 2 and not (asked and asked.has_own_risk):
         risky = with_cvar(problem, options.cvar_weight, options.cvar_level)
+    if run.guess is not None:  # the CVaR's threshold starts at zero
+        run.guess = np.append(run.guess, np.zeros(len(risky.columns_of(0)) - len(run.guess)))
     method, reason = choose_method(risky, options, is_parallel=run.team.backend != "local")
     run.listener.note(f"Method: {method.name}" + (f" ({reason})" if reason else ""))
     _require_sense(method, risky, options)
@@ -203,6 +205,7 @@ def _result(problem: Problem, finding: Finding, run: Run) -> Result:
         is_sample=bool(problem.sample),
         name=problem.name,
         options=run.options.given(),
+        _scenario_names=() if problem.sample else problem.names.scenarios,
         _timeline=run.team.timeline(run.start, run.start + elapsed),
     )
     return replace(result, **finding.extras)

@@ -51,15 +51,25 @@ def keep_cuts(master: Master, run: Run) -> None:
     pool = master.pool
     layout = np.append(pool.supports, [pool.groups, master.first.columns])
     saved = run.keep("master", lambda: {**pool.pack(), "layout": layout})
-    if saved and not np.array_equal(saved["layout"], layout):
+    each = np.append(np.tile(pool.supports, pool.groups // len(pool.supports)), layout[-2:])
+    if saved and not any(np.array_equal(saved["layout"], own) for own in (layout, each)):
         run.listener.note("The checkpoint's cuts are grouped in another way, and are not used")
     else:
         pool.restore(saved)
 
 
 class LShaped:
-    def __init__(self, master: Master, oracle: Oracle, stabilizer: Stabilizer, run: Run) -> None:
+    def __init__(
+        self,
+        master: Master,
+        oracle: Oracle,
+        stabilizer: Stabilizer,
+        run: Run,
+        *,
+        bounds_always: bool = False,
+    ) -> None:
         self.master, self.oracle, self.stabilizer, self.run = master, oracle, stabilizer, run
+        self._lps_per_pivot = 0 if bounds_always else _LPS_PER_MASTER_PIVOT
         self._has_learned = True  # the last step gave a new cut or a better point
         self._has_feasible_point = False
         self._is_open = False  # the problem is unbounded, provided that it is feasible
@@ -113,6 +123,10 @@ class LShaped:
                 and (x := self.stabilizer.propose(self.master, center)) is not None
             ):
                 return Step(x, is_stabilized=True)
+        is_lost = run.decision is None and self._has_learned and not (last.is_ray or self._is_open)
+        if is_lost and (x := self.stabilizer.recover(self.master, last.x)) is not None:
+            self._refresh_bound()
+            return Step(x)
         step = self._plain_step()
         if isinstance(step, Step) and step.repeats(last) and not self._has_learned:
             return Status.STALLED
@@ -212,4 +226,4 @@ class LShaped:
         if solved >= self._bound_due:
             before = solver.pivots
             self.master.minimize()
-            self._bound_due = solved + _LPS_PER_MASTER_PIVOT * (solver.pivots - before)
+            self._bound_due = solved + self._lps_per_pivot * (solver.pivots - before)

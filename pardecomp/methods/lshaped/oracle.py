@@ -1,6 +1,7 @@
 """The master's side: asks the shards about a point or a ray, and adds up their replies."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from pardecomp.master.cuts import Cuts
 from pardecomp.methods.lshaped.layout import Layout
 from pardecomp.methods.lshaped.shards import Question, Scenarios, subproblems_of
 from pardecomp.methods.run import Run
-from pardecomp.model.arrays import Floats, Ints
+from pardecomp.model.arrays import Bytes, Floats, Ints
 from pardecomp.model.blocks import Block
 from pardecomp.recourse.batch import Evaluation
 
@@ -28,11 +29,19 @@ class Findings:
 class ScenarioOracle:
     """Blocks' inputs are taken to be first-stage positions. `x` is a point to find bases at."""
 
-    def __init__(self, blocks: list[Block], layout: Layout, path: str, x: Floats, run: Run) -> None:
+    def __init__(
+        self,
+        blocks: list[Block],
+        layout: Layout,
+        path: str,
+        x: Floats,
+        run: Run,
+        bases: Sequence[Bytes] = (),
+    ) -> None:
         self._layout, self._run = layout, run
         self._next_batch = 0
         inputs = [block.stage.inputs for block in blocks]
-        self._state, subproblems = subproblems_of(blocks, path, x)
+        self._state, subproblems = subproblems_of(blocks, path, x, bases)
         run.team.load(Scenarios(subproblems, layout.shards))
 
         self.supports: Ints = self._state[None, :]
@@ -57,6 +66,27 @@ class ScenarioOracle:
     def follow(self, ray: Floats) -> Findings:
         """Evaluate a direction. The costs found are slopes along it."""
         return self._ask(Question(ray[self._state], is_ray=True), range(len(self._layout.shards)))
+
+    def floors(self, blocks: list[Block]) -> Cuts:
+        """A flat cut for each group, if the columns' bounds alone limit the cost."""
+        least, floors = (
+            [block.stage.least_cost() for block in blocks],
+            np.zeros(self._layout.groups),
+        )
+        for shard in self._layout.shards if np.isfinite(least).all() else ():
+            chances = blocks[shard.block].outcomes.take(
+                int(shard.starts[0]), int(shard.starts[-1])
+            )[0]
+            masses = np.add.reduceat(chances, shard.starts[:-1] - shard.starts[0])
+            np.add.at(floors, shard.groups, least[shard.block] * masses)
+        groups = np.arange(len(floors) if np.isfinite(least).all() else 0)
+        slopes = np.zeros((len(groups), self.supports.shape[1]))
+        return Cuts(groups, floors[groups], slopes, np.zeros(len(groups), bool))
+
+    def bases(self) -> list[Bytes]:
+        """One for each block, from its first shard."""
+        firsts = {shard.block: at for at, shard in reversed(list(enumerate(self._layout.shards)))}
+        return self._run.team.ask(None, sorted(firsts.values()))
 
     def _ask(self, question: Question, asked: range) -> Findings:
         replies: list[Evaluation] = self._run.team.ask(question, asked)

@@ -1,5 +1,6 @@
 """The workers' side: ranges of scenarios that answer a trial point or a ray with cuts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +13,6 @@ from pardecomp.model.blocks import Block
 from pardecomp.model.uncertainty.outcomes import Outcomes
 from pardecomp.recourse.batch import Batch, Evaluation
 from pardecomp.recourse.evaluator import Evaluator
-from pardecomp.recourse.plain import first_basis
 
 
 class Question(NamedTuple):
@@ -30,19 +30,19 @@ class Subproblem:
     basis: Bytes
 
 
-def subproblems_of(blocks: list[Block], path: str, x: Floats) -> tuple[Ints, list[Subproblem]]:
-    """The first-stage columns that make up the state, and the blocks with first bases at `x`."""
+def subproblems_of(
+    blocks: list[Block], path: str, x: Floats, bases: Sequence[Bytes] = ()
+) -> tuple[Ints, list[Subproblem]]:
+    """The first-stage columns that make up the state, and the blocks with these bases or `x`'s."""
     inputs = np.concatenate([block.stage.inputs for block in blocks])
-    state = np.flatnonzero(np.bincount(inputs, minlength=len(x)))
-    return state, [
-        Subproblem(
-            Evaluator(block.stage, block.outcomes.mean(), path),
-            block.outcomes,
-            np.searchsorted(state, block.stage.inputs),
-            first_basis(block.stage, block.outcomes.mean(), x[block.stage.inputs]),
+    state, subproblems = np.flatnonzero(np.bincount(inputs, minlength=len(x))), []
+    for at, (stage, outcomes) in enumerate((own.stage, own.outcomes) for own in blocks):
+        evaluator = Evaluator(stage, outcomes.mean(), path)
+        basis = bases[at] if bases else evaluator.first_basis(x[stage.inputs])
+        subproblems.append(
+            Subproblem(evaluator, outcomes, np.searchsorted(state, stage.inputs), basis)
         )
-        for block in blocks
-    ]
+    return state, subproblems
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,10 @@ class Scenarios:
         probabilities, values = subproblem.outcomes.take(int(starts[0]), int(starts[-1]))
         return Batch(probabilities, values, starts - starts[0], subproblem.basis)
 
-    def answer(self, shard: int, state: Batch, message: Question) -> Evaluation:
+    def answer(self, shard: int, state: Batch, message: Question | None) -> Evaluation | Bytes:
+        """Without a question, it gives its latest basis."""
+        if message is None:
+            return state.start_for(0)
         subproblem = self.subproblems[self.ranges[shard].block]
         solve = subproblem.evaluator.follow if message.is_ray else subproblem.evaluator.evaluate
         with naming(lambda place: f"scenario {self.ranges[shard].starts[0] + place + 1}"):

@@ -1,9 +1,13 @@
 """Sets the L-shaped method up: the master, the shards and the first trial point."""
 
-from dataclasses import replace
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pardecomp.errors import LpError
+from pardecomp.lp.nearest import nearest_point
 from pardecomp.lp.solver import Solver, Verdict
 from pardecomp.master.restricted import Master
 from pardecomp.master.stabilizers import STABILIZERS, Stabilizer
@@ -13,15 +17,18 @@ from pardecomp.methods.lshaped.loop import LShaped, keep_cuts
 from pardecomp.methods.lshaped.oracle import ScenarioOracle
 from pardecomp.methods.lshaped.tactics import Tactics, choose_tactics, require_enumerable
 from pardecomp.methods.run import Run
-from pardecomp.model.arrays import Floats
+from pardecomp.model.arrays import Bytes, Floats
 from pardecomp.model.blocks import Block, recourse_blocks
+from pardecomp.model.families import as_outcomes
 from pardecomp.model.problem import Problem
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.rewrites.tenders import over_tenders, with_tenders
 from pardecomp.recourse.compiled import load_kernel
+from pardecomp.recourse.sizing import is_large
 from pardecomp.results.records import Status
 
-_REHEARSAL_GAP = 1e-3
+_WORTH_PRESOLVING = 2000  # rows
+_REHEARSAL_GAP, _ROUGH_GAP = 1e-3, 1e-2
 _REHEARSAL_ITERATIONS = 40
 
 
@@ -30,25 +37,42 @@ def solve_lshaped(
 ) -> Status:
     """`start` is a decision that meets the first stage's rows. The run's own serves as one too."""
     run.options.refuse(["protocol", "spill"], "two stages")
-    first, blocks = split(problem)
+    first, blocks = _split_in_families(problem)
     require_enumerable(problem, blocks, run.team.processes)
     tactics = choose_tactics(first, blocks, run.options, as_dual=as_dual)
-    is_fresh = start is None and run.options.start == "auto"
+    is_fresh = start is None and run.options.start == "auto" and run.guess is None
     if is_fresh and tactics.uses_tenders and (restated := over_tenders(problem)) is not problem:
-        problem, (first, blocks) = restated, split(restated)
+        problem, (first, blocks) = restated, _split_in_families(restated)
     if start is None and run.decision is not None:
         start = run.decision = with_tenders(first, run.decision)
+    start = run.guess if start is None else start
     if start is not None or "master" in run.saved:
         tactics = replace(tactics, rehearsals=())
     run.listener.note(tactics.description())
     load_kernel(tactics.recourse, run.listener.note)
-
-    stabilizer = STABILIZERS[tactics.stabilize]()
-    start = mean_value_decision(problem) if start is None else start
+    if start is None and tactics.has_large_lps:  # the mean-value LP would take longer than all else
+        start = nearest_point(first.relaxed, np.zeros(first.columns))
+    elif start is None:
+        start = mean_value_decision(problem)
+    carried = _Carried(STABILIZERS[tactics.stabilize](is_scaled=tactics.is_scaled), start)
     for size in tactics.rehearsals:
         few = [Block(block.stage, block.outcomes.subsample(size)) for block in blocks]
-        start = _rehearse(first.relaxed, few, tactics, stabilizer, start, run)
-    return _iterate(first, blocks, tactics, stabilizer, start, run)
+        _rehearse(first.relaxed, few, tactics.for_rehearsal(), carried, run)
+    return _iterate(first, blocks, tactics, carried, run)[0]
+
+
+@dataclass
+class _Carried:
+    """What a rehearsal hands on."""
+
+    stabilizer: Stabilizer
+    start: Floats | None
+    bases: Sequence[Bytes] = ()
+
+
+def _split_in_families(problem: Problem) -> tuple[LinearProgram, list[Block]]:
+    first, blocks = split(problem)
+    return first, as_outcomes(blocks) if is_large(blocks[0].stage) else blocks
 
 
 def split(problem: Problem) -> tuple[LinearProgram, list[Block]]:
@@ -67,47 +91,51 @@ def split(problem: Problem) -> tuple[LinearProgram, list[Block]]:
 
 
 def _iterate(
-    first: LinearProgram,
-    blocks: list[Block],
-    tactics: Tactics,
-    stabilizer: Stabilizer,
-    start: Floats | None,
-    run: Run,
-) -> Status:
-    layout = lay_out(blocks, tactics)
+    first: LinearProgram, blocks: list[Block], tactics: Tactics, carried: _Carried, run: Run
+) -> tuple[Status, ScenarioOracle]:
+    layout, stabilizer, start = lay_out(blocks, tactics), carried.stabilizer, carried.start
     typical = np.zeros(first.columns).clip(first.lower, first.upper) if start is None else start
-    oracle = ScenarioOracle(blocks, layout, tactics.recourse, typical, run)
+    oracle = ScenarioOracle(blocks, layout, tactics.recourse, typical, run, carried.bases)
     if first.integer.any():
         master: Master = IntegerMaster(first, layout.groups, oracle.supports, run)
     else:
         master = Master(first, layout.groups, oracle.supports, as_dual=tactics.as_dual)
     keep_cuts(master, run)
+    if tactics.has_large_lps and not master.pool.size:
+        master.pool.add(oracle.floors(blocks))
     try:
         if isinstance(master, IntegerMaster):
-            return solve_with_integers(master, oracle, stabilizer, start, run)
-        return LShaped(master, oracle, stabilizer, run).solve(start)
+            return solve_with_integers(master, oracle, stabilizer, start, run), oracle
+        loop = LShaped(master, oracle, stabilizer, run, bounds_always=tactics.has_large_lps)
+        return loop.solve(start), oracle
     finally:
         run.tally.retries += master.solver.retries
 
 
 def mean_value_decision(problem: Problem) -> Floats | None:
     program = problem.mean_value_program().relaxed
-    solver = Solver(program, primal_feasibility_tolerance=1e-9)
-    if solver.solve() != Verdict.OPTIMAL:
-        return None
-    return solver.solution().values.clip(program.lower, program.upper)[problem.columns_of(0)]
+    presolve = "on" if program.rows >= _WORTH_PRESOLVING else "off"
+    solver = Solver(program, primal_feasibility_tolerance=1e-9, presolve=presolve)
+    with contextlib.suppress(LpError):
+        if solver.solve() == Verdict.OPTIMAL:
+            x = solver.solution().values.clip(program.lower, program.upper)
+            return x[problem.columns_of(0)]
+    return None
 
 
 def _rehearse(
-    first: LinearProgram,
-    blocks: list[Block],
-    tactics: Tactics,
-    stabilizer: Stabilizer,
-    start: Floats | None,
-    run: Run,
-) -> Floats | None:
-    """Solve a subsample roughly. Only its decision and the stabiliser's reach carry over."""
-    aside = run.aside(gap=_REHEARSAL_GAP, max_iterations=_REHEARSAL_ITERATIONS)
-    _iterate(first, blocks, tactics.for_rehearsal(), stabilizer, start, aside)
-    stabilizer.shorten()
-    return start if aside.decision is None else aside.decision
+    first: LinearProgram, blocks: list[Block], tactics: Tactics, carried: _Carried, run: Run
+) -> None:
+    """Solve a subsample roughly. None of its bounds or cuts hold for the whole."""
+    gap = _ROUGH_GAP if tactics.has_large_lps else _REHEARSAL_GAP
+    aside = run.aside(gap=gap, max_iterations=_REHEARSAL_ITERATIONS)
+    _, oracle = _iterate(first, blocks, tactics, carried, aside)
+    carried.stabilizer.shorten()
+    if aside.decision is not None:
+        carried.start = aside.decision
+    if tactics.has_large_lps:
+        carried.bases = oracle.bases()
+        if aside.decision is None and aside.trial is not None:
+            carried.start = aside.trial
+        count = max(block.outcomes.count for block in blocks)
+        run.listener.note(f"The start from {count:,} scenario(s) took {len(aside.history)} steps")

@@ -32,6 +32,8 @@ class Tactics:
     rehearsals: tuple[int, ...]  # the sizes of ever larger subsamples that give the first point
     has_integers: bool
     as_dual: bool  # the master is Dantzig and Wolfe's
+    has_large_lps: bool
+    is_scaled: bool  # steps are measured in each column's own scale
 
     @property
     def uses_tenders(self) -> bool:
@@ -62,7 +64,8 @@ def choose_tactics(
     total, lps = sum(map(work, blocks)), sum(block.outcomes.count for block in blocks)
     inputs = np.concatenate([block.stage.inputs for block in blocks])
     is_wide = len(set(inputs.tolist())) > _SMALL_STATE
-    shards = min(lps, options.shards or sizing.shard_count(total))
+    is_large = any(sizing.is_large(block.stage) for block in blocks)
+    shards = min(lps, options.shards or sizing.shard_count(math.inf if is_large else total))
 
     groups = options.cuts
     if isinstance(groups, str):
@@ -71,17 +74,22 @@ def choose_tactics(
         if first.integer.any():
             affordable = _INTEGER_GROUPS
         groups = {"single": 1, "multi": lps, "auto": max(len(blocks), affordable)}[groups]
-    suits_qp = is_wide and first.rows + first.columns <= _SMALL_QP and total >= _WORTH_A_QP
+    suits_qp = (
+        (is_wide or is_large) and first.rows + first.columns <= _SMALL_QP and total >= _WORTH_A_QP
+    )
     best_stabilizer = "proximal" if suits_qp else "trust-region"
     outcomes = max(block.outcomes.count for block in blocks)
     rows = max(block.stage.program.rows for block in blocks)
+    rehearsals = _rehearsals(outcomes, total) if is_wide or is_large else ()
     return Tactics(
         groups=min(lps, groups),
         shards=shards,
         batches=max(1, min(_BATCHES, shards // sizing.FEWEST_SHARDS)),
         stabilize=best_stabilizer if options.stabilize == "auto" else options.stabilize,
         recourse=sizing.recourse_path(options.recourse, lps, rows),
-        rehearsals=_rehearsals(outcomes, total) if is_wide else (),
+        rehearsals=(1, *rehearsals) if is_large and outcomes > 1 else rehearsals,
+        has_large_lps=is_large,
+        is_scaled=is_large or any(len(block.stage.folds.rows) for block in blocks),
         has_integers=bool(first.integer.any()),
         as_dual=as_dual,
     )

@@ -23,8 +23,8 @@ def solve_nested(problem: Problem, run: Run, *, as_dual: bool = False) -> Status
         tiers_for(problem, run, as_dual=as_dual), protocol_layer(run.options.protocol), run
     )
     try:
-        if run.decision is not None:
-            root.consult(ROOT, run.decision[None, root.tier.outputs], Mode.DESCEND, 0.0)
+        if (start := run.guess if run.decision is None else run.decision) is not None:
+            root.consult(ROOT, start[None, root.tier.outputs], Mode.DESCEND, 0.0)
         return iterate(root, problem, run)
     except CutShortError:
         return run.reason_to_stop() or Status.TIME_LIMIT

@@ -25,7 +25,7 @@ from pardecomp.recourse.batch import Records
 from pardecomp.results.records import Status
 
 _ATTEMPTS = 50
-_MOST_GROUPS = 512
+_MOST_GROUPS, _FIRST_REACH = 512, 1e-3
 _FINISHED = Status.OPTIMAL, Status.STALLED
 
 
@@ -95,7 +95,9 @@ def _two_stages(
     first = replace(root.tier.stage.program, constant=problem.core.constant)
     oracle = RootOracle(root, min(int(problem.scenarios), _MOST_GROUPS))
     master = Master(first, oracle.groups, root.tier.outputs[None, :])
-    status = LShaped(master, oracle, TrustRegion(), run).solve(decision)
+    stabilizer = TrustRegion(is_scaled=True)
+    stabilizer.reach = _FIRST_REACH
+    status = LShaped(master, oracle, stabilizer, run).solve(decision)
     master.minimize()
     if status not in _FINISHED or run.decision is None or master.duals is None:
         return None

@@ -127,7 +127,7 @@ def _tabulate_column(pool: Pool, lp: Lp, tableau: Tableau, v: int) -> bool:
     """One column of the inverse, checked against the original matrix."""
     column, residual = tableau.pivot_column, tableau.inverse_row
     set_unit(column, pool.varying_row[v])
-    solve(tableau.etas, column, 0)
+    solve(tableau.etas, column)
     for i in range(lp.matrix.rows):
         pool.sensitivity[i * pool.varying + v] = column.value[i]
     set_unit(residual, pool.varying_row[v])

@@ -4,52 +4,65 @@ One file of etas holds the L factor, the U factor and the product-form updates, 
 which a forward solve applies them. Applying an eta divides the pivot row's value by the pivot, and
 takes multiples of the result off other rows. Each basic variable sits at the position of its pivot
 row, so no solve needs a permutation.
+
+A solve keeps its numbers in cells: one for each eta, and after those one for each row. An entry of
+an eta feeds the cell of the next eta that pivots on its row, or else that of the row. So a forward
+solve pushes numbers along the entries, and a backward one against them. Both touch only the blocks
+of cells that a non-zero has reached, and leave all cells at zero.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pardecomp.recourse.kernel.sparse import CANCELLED, NEGLIGIBLE, Vector, add_range, relist
+from pardecomp.recourse.kernel.sparse import NEGLIGIBLE, Vector
 from pardecomp.recourse.native.interface import Counts, Flags, Indices, Reals, kernel
 
-MAX_UPDATES = 64
+MAX_UPDATES = 256
 _END = -1
+_BLOCK, _WORD = 3, 6  # the logarithms of the cells in a block, and in a word of eight blocks
 
 
 class Etas(NamedTuple):
-    """Eta `e` owns the entries from `start[e]` to `start[e + 1]`. The first is 1 / pivot."""
+    """Eta `e` owns the entries from `start[e]` to `start[e + 1]`. The first is its pivot's."""
 
     rows: int
     capacity: int  # in entries
-    dense_from: int  # past this many non-zeros, tracking them costs more than it saves
+    row_cells: int  # where they start
     size: Counts
-    pivot_row: Indices
     start: Indices
-    place: Indices
-    value: Reals
-    # The entries of each row form a linked list, so a sparse backward solve can find its etas.
-    last_in_row: Indices
-    previous_in_row: Indices
+    multiplier: Reals  # by entry
+    target: Indices
     owner: Indices
-    reached: Flags
+    next_feeder: Indices  # the entries that feed one cell form a linked list
+    first_feeder: Indices  # by cell
+    row_of: Indices  # the row whose first cell this is, or _END
+    first_cell: Indices  # by row
+    cells: Reals
+    is_reached: Flags  # by block
+    any_reached: Counts  # the same bytes, eight at a time
 
 
 def new_etas(rows: int, capacity: int) -> Etas:
-    most = 2 * rows + MAX_UPDATES + 2
+    row_cells = ((2 * rows + MAX_UPDATES >> _WORD) + 1) << _WORD
+    cells = row_cells + ((rows >> _WORD) + 1 << _WORD)
+    reached = np.zeros(cells >> _WORD, np.int64)
     return Etas(
         rows=rows,
         capacity=capacity,
-        dense_from=rows // 5,
+        row_cells=row_cells,
         size=np.zeros(1, np.int64),
-        pivot_row=np.zeros(most, np.int32),
-        start=np.zeros(most, np.int32),
-        place=np.zeros(capacity, np.int32),
-        value=np.zeros(capacity),
-        last_in_row=np.zeros(rows, np.int32),
-        previous_in_row=np.zeros(capacity, np.int32),
-        owner=np.zeros(capacity, np.int32),
-        reached=np.zeros(most, np.int8),
+        start=np.zeros(row_cells + 1, np.int32),
+        multiplier=np.empty(capacity),
+        target=np.empty(capacity, np.int32),
+        owner=np.empty(capacity, np.int32),
+        next_feeder=np.empty(capacity, np.int32),
+        first_feeder=np.zeros(cells, np.int32),
+        row_of=np.zeros(cells, np.int32),
+        first_cell=np.zeros(rows, np.int32),
+        cells=np.zeros(cells),
+        is_reached=reached.view(np.int8),
+        any_reached=reached,
     )
 
 
@@ -57,7 +70,9 @@ def new_etas(rows: int, capacity: int) -> Etas:
 def reset(etas: Etas) -> None:
     etas.size[0] = 0
     for i in range(etas.rows):
-        etas.last_in_row[i] = _END
+        etas.first_cell[i] = etas.row_cells + i
+        etas.first_feeder[etas.row_cells + i] = _END
+        etas.row_of[etas.row_cells + i] = i
 
 
 @kernel
@@ -66,112 +81,154 @@ def entries_used(etas: Etas) -> int:
 
 
 @kernel
-def open_eta(etas: Etas, row: int, pivot: float) -> None:
-    """Start an eta. The caller has made sure that there is room for a full column."""
-    e = etas.size[0]
-    etas.size[0] = e + 1
-    etas.pivot_row[e] = row
-    etas.start[e + 1] = etas.start[e]
-    push_entry(etas, row, 1.0 / pivot)
+def is_pivoted(etas: Etas, row: int) -> bool:
+    return bool(etas.first_cell[row] < etas.row_cells)
 
 
 @kernel
-def push_entry(etas: Etas, row: int, value: float) -> None:
-    count = etas.size[0]
+def open_eta(etas: Etas, row: int, pivot: float) -> float:
+    """Start an eta, for which there must be room. Returns what its entries are multiplied by."""
+    e, cell = etas.size[0], etas.row_cells + row
+    etas.size[0] = e + 1
+    etas.start[e + 1] = etas.start[e]
+    k = etas.first_feeder[e] = etas.first_feeder[cell]
+    while k != _END:
+        etas.target[k] = e
+        k = etas.next_feeder[k]
+    etas.row_of[e] = etas.row_of[cell]
+    etas.first_cell[row] = min(etas.first_cell[row], e)
+    etas.first_feeder[cell] = etas.row_of[cell] = _END
+    push_entry(etas, row, 1.0 / pivot)
+    return -1.0 / pivot
+
+
+@kernel
+def push_entry(etas: Etas, row: int, multiplier: float) -> None:
+    count, cell = etas.size[0], etas.row_cells + row
     k = etas.start[count]
     etas.start[count] = k + 1
-    etas.place[k] = row
-    etas.value[k] = value
-    etas.owner[k] = count - 1
-    etas.previous_in_row[k] = etas.last_in_row[row]
-    etas.last_in_row[row] = k
+    etas.multiplier[k], etas.target[k], etas.owner[k] = multiplier, cell, count - 1
+    etas.next_feeder[k] = etas.first_feeder[cell]
+    etas.first_feeder[cell] = k
 
 
 @kernel
 def push_update(etas: Etas, row: int, column: Vector) -> None:
     """Replace the basic variable of a row by the one whose solved column is given."""
-    open_eta(etas, row, column.value[row])
+    factor = open_eta(etas, row, column.value[row])
     for k in range(column.size[0]):
         i = column.place[k]
-        if i != row and abs(column.value[i]) > NEGLIGIBLE:
-            push_entry(etas, i, column.value[i])
+        if i != row:
+            push_entry(etas, i, factor * column.value[i])
 
 
 @kernel
-def solve(etas: Etas, vector: Vector, first: int) -> None:
-    """Apply the etas from `first` on. From 0, this multiplies by the basis's inverse."""
-    for e in range(first, etas.size[0]):
-        if vector.size[0] > etas.dense_from:
-            _apply_dense(etas, vector.value, e)
-            relist(vector, etas.rows)
-            return
-        row = etas.pivot_row[e]
-        if abs(vector.value[row]) > NEGLIGIBLE:
-            at = etas.start[e]
-            solved = vector.value[row] * etas.value[at]
-            vector.value[row] = solved
-            add_range(vector, etas.place, etas.value, at + 1, etas.start[e + 1], -solved)
-
-
-@kernel
-def solve_dense(etas: Etas, values: Reals) -> None:
-    _apply_dense(etas, values, 0)
-
-
-@kernel
-def _apply_dense(etas: Etas, values: Reals, first: int) -> None:
-    for e in range(first, etas.size[0]):
-        row = etas.pivot_row[e]
-        if values[row] != 0.0:
-            solved = values[row] * etas.value[etas.start[e]]
-            values[row] = solved
-            for k in range(etas.start[e] + 1, etas.start[e + 1]):
-                values[etas.place[k]] -= solved * etas.value[k]
-
-
-@kernel
-def solve_transposed_dense(etas: Etas, values: Reals) -> None:
-    for e in range(etas.size[0] - 1, -1, -1):
-        values[etas.pivot_row[e]] = _transposed_step(etas, e, values)
+def solve(etas: Etas, vector: Vector) -> None:
+    """Multiply by the basis's inverse."""
+    for k in range(vector.size[0]):
+        i = vector.place[k]
+        _feed(etas, etas.first_cell[i], vector.value[i])
+        vector.value[i] = 0.0
+    count = 0
+    for word in range((etas.size[0] >> _WORD) + 1):
+        if etas.any_reached[word]:
+            for block in range(8 * word, 8 * word + 8):
+                if etas.is_reached[block]:
+                    for e in range(block << _BLOCK, block + 1 << _BLOCK):
+                        _push_forward(etas, e)
+            etas.any_reached[word] = 0
+    for word in range(etas.row_cells >> _WORD, (etas.row_cells + etas.rows >> _WORD) + 1):
+        if etas.any_reached[word]:
+            for block in range(8 * word, 8 * word + 8):
+                if etas.is_reached[block]:
+                    count = _collect(etas, block << _BLOCK, vector, count)
+            etas.any_reached[word] = 0
+    vector.size[0] = count
 
 
 @kernel
 def solve_transposed(etas: Etas, vector: Vector) -> None:
-    """Multiply by the transposed inverse, applying only the etas that a non-zero reaches."""
+    """Multiply by the transposed inverse."""
+    listed, vector.size[0] = vector.size[0], 0
+    for k in range(listed):
+        i = vector.place[k]
+        value, vector.value[i] = vector.value[i], 0.0
+        _push_back(etas, etas.row_cells + i, value, vector)
+    for word in range(etas.size[0] >> _WORD, -1, -1):
+        if etas.any_reached[word]:
+            for block in range(8 * word + 7, 8 * word - 1, -1):
+                if etas.is_reached[block]:
+                    for e in range((block + 1 << _BLOCK) - 1, (block << _BLOCK) - 1, -1):
+                        value, etas.cells[e] = etas.cells[e], 0.0
+                        if abs(value) > NEGLIGIBLE:
+                            _push_back(etas, e, value, vector)
+            etas.any_reached[word] = 0
+
+
+@kernel
+def solve_dense(etas: Etas, values: Reals) -> None:
+    cells = etas.cells
+    for i in range(etas.rows):
+        cells[etas.first_cell[i]] = values[i]
     for e in range(etas.size[0]):
-        etas.reached[e] = 0
-    for k in range(vector.size[0]):
-        _reach_from(etas, vector.place[k])
+        value, cells[e] = cells[e], 0.0
+        if value != 0.0:
+            for k in range(etas.start[e], etas.start[e + 1]):
+                cells[etas.target[k]] += value * etas.multiplier[k]
+    for i in range(etas.rows):
+        values[i], cells[etas.row_cells + i] = cells[etas.row_cells + i], 0.0
+
+
+@kernel
+def solve_transposed_dense(etas: Etas, values: Reals) -> None:
+    cells = etas.cells
+    for i in range(etas.rows):
+        cells[etas.row_cells + i] = values[i]
     for e in range(etas.size[0] - 1, -1, -1):
-        if vector.size[0] > etas.dense_from // 2:
-            for rest in range(e, -1, -1):
-                vector.value[etas.pivot_row[rest]] = _transposed_step(etas, rest, vector.value)
-            relist(vector, etas.rows)
-            return
-        if not etas.reached[e]:
-            continue
-        row = etas.pivot_row[e]
-        solved = _transposed_step(etas, e, vector.value)
-        if vector.value[row] != 0.0:
-            vector.value[row] = solved if abs(solved) > NEGLIGIBLE else CANCELLED
-        elif abs(solved) > NEGLIGIBLE:
-            vector.value[row] = solved
-            vector.place[vector.size[0]] = row
-            vector.size[0] += 1
-            _reach_from(etas, row)
+        total = 0.0
+        for k in range(etas.start[e], etas.start[e + 1]):
+            total += etas.multiplier[k] * cells[etas.target[k]]
+        cells[e] = total
+    for i in range(etas.rows):
+        values[i], cells[etas.row_cells + i] = cells[etas.first_cell[i]], 0.0
+    for e in range(etas.size[0]):
+        cells[e] = 0.0
 
 
 @kernel
-def _transposed_step(etas: Etas, e: int, values: Reals) -> float:
-    total = values[etas.pivot_row[e]]
-    for k in range(etas.start[e] + 1, etas.start[e + 1]):
-        total -= etas.value[k] * values[etas.place[k]]
-    return float(total * etas.value[etas.start[e]])
+def _feed(etas: Etas, cell: int, value: float) -> None:
+    etas.cells[cell] += value
+    etas.is_reached[cell >> _BLOCK] = 1
 
 
 @kernel
-def _reach_from(etas: Etas, row: int) -> None:
-    k = etas.last_in_row[row]
+def _push_forward(etas: Etas, e: int) -> None:
+    value, etas.cells[e] = etas.cells[e], 0.0
+    if abs(value) > NEGLIGIBLE:
+        for k in range(etas.start[e], etas.start[e + 1]):
+            _feed(etas, etas.target[k], value * etas.multiplier[k])
+
+
+@kernel
+def _push_back(etas: Etas, cell: int, value: float, vector: Vector) -> None:
+    """A row's first cell has no earlier pivot on that row, so its number is the result."""
+    k = etas.first_feeder[cell]
     while k != _END:
-        etas.reached[etas.owner[k]] = 1
-        k = etas.previous_in_row[k]
+        _feed(etas, etas.owner[k], value * etas.multiplier[k])
+        k = etas.next_feeder[k]
+    row = etas.row_of[cell]
+    if row != _END:
+        vector.value[row], vector.place[vector.size[0]] = value, row
+        vector.size[0] += 1
+
+
+@kernel
+def _collect(etas: Etas, first: int, vector: Vector, count: int) -> int:
+    """Move a block of the rows' cells into a vector, without a branch."""
+    for cell in range(first, first + (1 << _BLOCK)):
+        value, etas.cells[cell] = etas.cells[cell], 0.0
+        is_kept = abs(value) > NEGLIGIBLE
+        vector.value[cell - etas.row_cells] = value if is_kept else 0.0
+        vector.place[count] = cell - etas.row_cells
+        count += is_kept
+    return count

@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pardecomp.lp.basis import AT_LOWER, BASIC
-from pardecomp.recourse.kernel.etas import Etas, entries_used, open_eta, push_entry, reset, solve
+from pardecomp.recourse.kernel.etas import (
+    Etas,
+    entries_used,
+    is_pivoted,
+    open_eta,
+    push_entry,
+    reset,
+    solve,
+)
 from pardecomp.recourse.kernel.sparse import (
     NEGLIGIBLE,
     Compressed,
@@ -25,6 +33,7 @@ from pardecomp.recourse.native.interface import Flags, Indices, kernel
 _OPEN = -1  # a row that has no basic variable yet
 _DONE = -1  # a column that is not waiting for a pivot
 _THRESHOLD = 0.1
+_SEARCHED = 100  # columns, for the sparsest
 _SINGULAR = 1e-9
 
 
@@ -49,9 +58,9 @@ def new_elimination(rows: int, columns: int, capacity: int) -> Elimination:
         column_count=np.full(columns + rows, _DONE, np.int32),
         row_count=indices(rows),
         row_xor=indices(rows),
-        stack=indices(2 * rows + 1),
+        stack=indices(3 * rows + 2),
         column=new_vector(rows),
-        upper=Compressed(indices(rows + 1), indices(capacity), np.zeros(capacity)),
+        upper=Compressed(indices(rows + 1), np.empty(capacity, np.int32), np.empty(capacity)),
     )
 
 
@@ -119,13 +128,13 @@ def _peel_row_singletons(
             continue
         basic[row] = j
         work.column_count[j] = _DONE
-        open_eta(etas, row, pivot)
+        factor = open_eta(etas, row, pivot)
         for k in range(lines.start[j], lines.start[j + 1]):
             i = lines.place[k]
             work.row_count[i] -= 1
             work.row_xor[i] ^= j
             if i != row:
-                push_entry(etas, i, lines.value[k])
+                push_entry(etas, i, factor * lines.value[k])
                 work.stack[height] = i
                 height += (work.row_count[i] == 1) & (basic[i] == _OPEN)
 
@@ -135,24 +144,24 @@ def _eliminate(
     matrix: Constraints, status: Flags, basic: Indices, etas: Etas, work: Elimination, left: int
 ) -> bool:
     """Left-looking elimination of the first `left` waiting columns."""
-    lines = matrix.by_column
+    lines, height = matrix.by_column, 0
     for w in range(left):
-        j = work.waiting[w]
+        j = work.stack[height] = work.waiting[w]
         for k in range(lines.start[j], lines.start[j + 1]):
             work.column_count[j] += basic[lines.place[k]] == _OPEN
-    first_lower = etas.size[0]
-    pivots = 0
-    fits = True
-    for remaining in range(left, 0, -1):
-        j = _take_sparsest_column(work, remaining)
+        height += work.column_count[j] == 1
+    pivots, fits = 0, True
+    for _ in range(left):
+        if height:
+            height -= 1
+            j = work.stack[height]
+        else:
+            j, left = _sparsest_column(work, left)
+        work.column_count[j] = _DONE
         fits &= entries_used(etas) + work.upper.start[pivots] + 3 * matrix.rows < etas.capacity
         if not fits:
             continue
-        clear(work.column)
-        add_line(work.column, lines, j, 1.0)
-        solve(etas, work.column, first_lower)
-        for k in range(lines.start[j], lines.start[j + 1]):
-            work.row_count[lines.place[k]] -= 1
+        _solve_column(lines, j, etas, work)
         row = _choose_pivot_row(basic, work)
         if row == _OPEN:
             status[j] = AT_LOWER
@@ -161,25 +170,38 @@ def _eliminate(
         basic[row] = j
         pivots += 1
         for k in range(matrix.by_row.start[row], matrix.by_row.start[row + 1]):
-            other = matrix.by_row.place[k]
+            other = work.stack[height] = matrix.by_row.place[k]
+            height += work.column_count[other] == 2
             work.column_count[other] -= work.column_count[other] > 0
     _file_upper(etas, work.upper, pivots)
     return fits
 
 
 @kernel
-def _take_sparsest_column(work: Elimination, remaining: int) -> int:
-    best = remaining - 1
-    fewest = work.column_count[work.waiting[best]]
-    for w in range(remaining - 2, -1, -1):
-        if fewest <= 1:
-            break
-        if work.column_count[work.waiting[w]] < fewest:
-            best, fewest = w, work.column_count[work.waiting[w]]
-    j = work.waiting[best]
-    work.waiting[best] = work.waiting[remaining - 1]
-    work.column_count[j] = _DONE
-    return int(j)
+def _sparsest_column(work: Elimination, left: int) -> tuple[int, int]:
+    """Among the last few of the waiting ones; and how many are left, once those done are out."""
+    best, fewest, w = _DONE, 1 << 30, left - 1
+    while w >= 0 and fewest > 2 and left - w <= _SEARCHED:
+        j = work.waiting[w]
+        if work.column_count[j] == _DONE:
+            left -= 1
+            work.waiting[w] = work.waiting[left]
+        elif work.column_count[j] < fewest:
+            best, fewest = j, work.column_count[j]
+        w -= 1
+    return int(best), left
+
+
+@kernel
+def _solve_column(lines: Compressed, j: int, etas: Etas, work: Elimination) -> None:
+    clear(work.column)
+    add_line(work.column, lines, j, 1.0)
+    meets_an_eta = False
+    for k in range(lines.start[j], lines.start[j + 1]):
+        work.row_count[lines.place[k]] -= 1
+        meets_an_eta |= is_pivoted(etas, lines.place[k])
+    if meets_an_eta:
+        solve(etas, work.column)
 
 
 @kernel
@@ -219,7 +241,7 @@ def _split_column(basic: Indices, etas: Etas, work: Elimination, row: int, line:
         if not has_lower:
             open_eta(etas, row, 1.0)
             has_lower = True
-        push_entry(etas, i, column.value[i] / pivot)
+        push_entry(etas, i, -column.value[i] / pivot)
     upper.start[line + 1] = at + 1
 
 
@@ -227,6 +249,6 @@ def _split_column(basic: Indices, etas: Etas, work: Elimination, row: int, line:
 def _file_upper(etas: Etas, upper: Compressed, lines: int) -> None:
     for line in range(lines - 1, -1, -1):
         at = upper.start[line]
-        open_eta(etas, upper.place[at], upper.value[at])
+        factor = open_eta(etas, upper.place[at], upper.value[at])
         for k in range(at + 1, upper.start[line + 1]):
-            push_entry(etas, upper.place[k], upper.value[k])
+            push_entry(etas, upper.place[k], factor * upper.value[k])

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pardecomp.model.entries import Kind
+from pardecomp.recourse.kernel.folds import Folding
 from pardecomp.recourse.kernel.sparse import Compressed, subtract_line
 from pardecomp.recourse.kernel.tableau import Lp
 from pardecomp.recourse.native.interface import Flags, Indices, Reals, kernel
@@ -20,6 +21,7 @@ class Placement(NamedTuple):
     its input.
     """
 
+    rows: int  # with the folded ones
     entries: int
     kind: Flags
     target: Indices
@@ -35,17 +37,23 @@ class Placement(NamedTuple):
 
 @kernel
 def set_state(lp: Lp, placement: Placement, states: Reals, at: int) -> None:
-    for i in range(lp.matrix.rows):
+    for i in range(placement.rows):
         placement.base_rhs[i] = placement.fixed_rhs[i]
     for column in range(placement.inputs):
         subtract_line(placement.base_rhs, placement.link, column, states[at + column])
-    for i in range(lp.matrix.rows):
+    for i in range(placement.rows):
         lp.limits.rhs[i] = placement.base_rhs[i]
 
 
 @kernel
 def set_outcome(
-    lp: Lp, placement: Placement, values: Reals, at: int, states: Reals, state_at: int
+    lp: Lp,
+    placement: Placement,
+    folding: Folding,
+    values: Reals,
+    at: int,
+    states: Reals,
+    state_at: int,
 ) -> None:
     rhs = lp.limits.rhs
     for r in range(placement.random_rows):
@@ -60,9 +68,9 @@ def set_outcome(
         elif kind == COST:
             lp.cost[target] = value
         elif kind == LOWER:
-            lp.limits.lower[target] = value
+            folding.lower[target] = value
         elif kind == UPPER:
-            lp.limits.upper[target] = value
+            folding.upper[target] = value
         else:
             lp.matrix.by_column.value[target] = value
             lp.matrix.by_row.value[placement.other[e]] = value

@@ -9,7 +9,8 @@ import numpy as np
 
 from pardecomp.lp.basis import AT_LOWER, AT_UPPER, BASIC, FIXED, FREE
 from pardecomp.recourse.kernel.etas import push_update, solve, solve_transposed
-from pardecomp.recourse.kernel.sparse import NEGLIGIBLE, add_line, clear, set_unit
+from pardecomp.recourse.kernel.movable import exchange
+from pardecomp.recourse.kernel.sparse import add_line, add_range, clear, set_unit
 from pardecomp.recourse.kernel.tableau import (
     LENIENCE,
     PIVOTS,
@@ -21,8 +22,11 @@ from pardecomp.recourse.kernel.tableau import (
 )
 from pardecomp.recourse.native.interface import kernel
 
-PIVOTED, OPTIMAL, INFEASIBLE, UNDECIDED = range(4)
+PIVOTED, OPTIMAL, INFEASIBLE, UNDECIDED, PAUSED = range(5)
 _NONE = -1
+_RUN = 64
+_LEAST_WEIGHT = 1e-4
+_FEW_CANDIDATES = 24
 _SMALLEST_PIVOT = 1e-9
 _AGREEMENT = 1e-7  # between a pivot as computed along its row and along its column
 
@@ -38,7 +42,12 @@ def pivot_once(lp: Lp, limits: Limits, tableau: Tableau) -> int:
     bound = limits.upper[leaving] if too_high else limits.lower[leaving]
     excess = abs(tableau.value[leaving] - bound) - lp.primal_tolerance[leaving]
 
-    _price_row(lp, tableau, position, 1.0 if too_high else -1.0)
+    set_unit(tableau.inverse_row, position)
+    solve_transposed(tableau.etas, tableau.inverse_row)
+    if tableau.is_large and _is_underweight(tableau, leaving):
+        rate_position(lp, limits, tableau, position)
+        return PIVOTED
+    _price_row(tableau, 1.0 if too_high else -1.0)
     entering, flips = _ratio_test(lp, limits, tableau, excess)
     if entering == _NONE:
         if excess > (LENIENCE - 1) * lp.primal_tolerance[leaving]:
@@ -51,15 +60,18 @@ def pivot_once(lp: Lp, limits: Limits, tableau: Tableau) -> int:
     column = tableau.pivot_column
     clear(column)
     add_line(column, lp.matrix.by_column, entering, 1.0)
-    solve(tableau.etas, column, 0)
+    solve(tableau.etas, column)
     along_row = tableau.pivot_row.value[entering] * (1.0 if too_high else -1.0)
     if not abs(column.value[position] - along_row) <= _AGREEMENT * abs(along_row):
         return UNDECIDED
 
-    _step_dual(tableau, entering)
+    step = _step_dual(tableau, entering)
+    tableau.reduced[leaving] = -step if too_high else step
     tableau.status[entering] = BASIC
     is_fixed = limits.lower[leaving] == limits.upper[leaving]
     tableau.status[leaving] = FIXED if is_fixed else (AT_UPPER if too_high else AT_LOWER)
+    exchange(tableau.movable, lp.matrix, tableau.status, entering, leaving)
+    _reweigh(tableau, position, entering)
     _step_primal(lp, limits, tableau, position, entering, bound)
     push_update(tableau.etas, position, column)
     tableau.counters[PIVOTS] += 1
@@ -69,24 +81,37 @@ def pivot_once(lp: Lp, limits: Limits, tableau: Tableau) -> int:
 
 @kernel
 def _choose_leaving(lp: Lp, tableau: Tableau) -> int:
-    best, most = _NONE, 0.0
-    for i in range(lp.matrix.rows):
-        if tableau.merit[i] > most:
-            best, most = i, tableau.merit[i]
+    """The best run of positions is found first, as a plain maximum uses vector instructions."""
+    best, most, bits = _NONE, 0, tableau.merit_bits
+    for start in range(0, lp.matrix.rows, _RUN):
+        top = 0
+        for i in range(start, min(start + _RUN, lp.matrix.rows)):
+            top = max(top, bits[i])
+        if top > most:
+            best, most = start, top
+    while most and bits[best] != most:
+        best += 1
     return best
 
 
 @kernel
-def _price_row(lp: Lp, tableau: Tableau, position: int, sign: float) -> None:
+def _is_underweight(tableau: Tableau, leaving: int) -> bool:
+    """Make the leaving variable's weight exact. Was it so low that the choice should be redone?"""
+    inverse, exact = tableau.inverse_row, 0.0
+    for k in range(inverse.size[0]):
+        exact += inverse.value[inverse.place[k]] ** 2
+    guess, tableau.weight[leaving] = tableau.weight[leaving], exact
+    return bool(guess < 0.25 * exact)
+
+
+@kernel
+def _price_row(tableau: Tableau, sign: float) -> None:
     """The tableau's row, signed so that raising a variable with a positive entry helps."""
-    inverse = tableau.inverse_row
-    set_unit(inverse, position)
-    solve_transposed(tableau.etas, inverse)
-    clear(tableau.pivot_row)
+    inverse, row, (_, lines, stop) = tableau.inverse_row, tableau.pivot_row, tableau.movable
+    clear(row)
     for k in range(inverse.size[0]):
         i = inverse.place[k]
-        if abs(inverse.value[i]) > NEGLIGIBLE:
-            add_line(tableau.pivot_row, lp.matrix.by_row, i, sign * inverse.value[i])
+        add_range(row, lines.place, lines.value, lines.start[i], stop[i], sign * inverse.value[i])
 
 
 @kernel
@@ -99,8 +124,11 @@ def _ratio_test(lp: Lp, limits: Limits, tableau: Tableau, excess: float) -> tupl
         helps = AT_LOWER if row.value[j] > 0.0 else AT_UPPER
         candidates[count] = j
         count += ((tableau.status[j] & helps) != 0) & (abs(row.value[j]) > _SMALLEST_PIVOT)
-    passed = 0
+    passed, groups, rounding = 0, 0, _AGREEMENT * excess
     while passed < count:
+        groups += 1
+        if groups == 3 and count - passed > _FEW_CANDIDATES:
+            passed, excess = _pass_in_bulk(limits, tableau, passed, count, excess)
         longest = _longest_step(lp, tableau, passed, count)
         entering, largest, group_end = _NONE, 0.0, passed
         for k in range(passed, count):
@@ -111,10 +139,36 @@ def _ratio_test(lp: Lp, limits: Limits, tableau: Tableau, excess: float) -> tupl
                 excess -= abs(row.value[j]) * (limits.upper[j] - limits.lower[j])
                 if abs(row.value[j]) > largest:
                     entering, largest = j, abs(row.value[j])
-        if excess <= 0.0 or entering == _NONE:
+        if excess <= (rounding if group_end == count else 0.0) or entering == _NONE:
             return entering, passed
         passed = group_end
     return _NONE, 0
+
+
+@kernel
+def _pass_in_bulk(
+    limits: Limits, tableau: Tableau, passed: int, stop: int, excess: float
+) -> tuple[int, float]:
+    """Pass most of the candidates that a long step will, by selection instead of one by one."""
+    row, candidates, ratios = tableau.pivot_row, tableau.candidates, tableau.ratios
+    for k in range(passed, stop):
+        ratios[k] = tableau.reduced[candidates[k]] / row.value[candidates[k]]
+    while stop - passed > 2:
+        threshold, lower_end, drop = ratios[(passed + stop) // 2], passed, 0.0
+        for k in range(passed, stop):
+            j, ratio = candidates[k], ratios[k]
+            if ratio <= threshold:
+                candidates[k], candidates[lower_end] = candidates[lower_end], j
+                ratios[k], ratios[lower_end] = ratios[lower_end], ratio
+                lower_end += 1
+                drop += abs(row.value[j]) * (limits.upper[j] - limits.lower[j])
+        if lower_end in (passed, stop):
+            break
+        if drop < excess:
+            passed, excess = lower_end, excess - drop
+        else:
+            stop = lower_end
+    return passed, excess
 
 
 @kernel
@@ -139,7 +193,7 @@ def _flip_bounds(lp: Lp, limits: Limits, tableau: Tableau, flips: int) -> None:
         add_line(change, lp.matrix.by_column, j, target - tableau.value[j])
         tableau.value[j] = target
         tableau.status[j] ^= FREE
-    solve(tableau.etas, change, 0)
+    solve(tableau.etas, change)
     for k in range(change.size[0]):
         i = change.place[k]
         tableau.value[tableau.basic[i]] -= change.value[i]
@@ -147,7 +201,7 @@ def _flip_bounds(lp: Lp, limits: Limits, tableau: Tableau, flips: int) -> None:
 
 
 @kernel
-def _step_dual(tableau: Tableau, entering: int) -> None:
+def _step_dual(tableau: Tableau, entering: int) -> float:
     """A step that would go backwards is not taken. The final check sees what that costs."""
     row = tableau.pivot_row
     step = tableau.reduced[entering] / row.value[entering]
@@ -155,6 +209,26 @@ def _step_dual(tableau: Tableau, entering: int) -> None:
         for k in range(row.size[0]):
             tableau.reduced[row.place[k]] -= step * row.value[row.place[k]]
     tableau.reduced[entering] = 0.0
+    return float(max(step, 0.0))
+
+
+@kernel
+def _reweigh(tableau: Tableau, position: int, entering: int) -> None:
+    """By Forrest and Goldfarb's formula, which uses up `inverse_row`, or else by Devex's."""
+    column, cross = tableau.pivot_column, tableau.inverse_row
+    pivot = column.value[position]
+    weight = tableau.weight[tableau.basic[position]] / (pivot * pivot)
+    if tableau.is_large and column.size[0] > 1:
+        solve(tableau.etas, cross)
+    for k in range(column.size[0]):
+        i = column.place[k]
+        j, entry = tableau.basic[i], column.value[i]
+        if tableau.is_large:
+            change = entry * (weight * entry - 2 * cross.value[i] / pivot)
+            tableau.weight[j] = max(tableau.weight[j] + change, _LEAST_WEIGHT)
+        else:
+            tableau.weight[j] = max(tableau.weight[j], weight * entry * entry)
+    tableau.weight[entering] = max(weight, _LEAST_WEIGHT if tableau.is_large else 1.0)
 
 
 @kernel
@@ -162,17 +236,12 @@ def _step_primal(
     lp: Lp, limits: Limits, tableau: Tableau, position: int, entering: int, bound: float
 ) -> None:
     column, leaving = tableau.pivot_column, tableau.basic[position]
-    pivot = column.value[position]
-    step = (tableau.value[leaving] - bound) / pivot
-    weight = tableau.weight[leaving] / (pivot * pivot)
+    step = (tableau.value[leaving] - bound) / column.value[position]
     for k in range(column.size[0]):
         i = column.place[k]
-        j = tableau.basic[i]
-        tableau.value[j] -= step * column.value[i]
-        tableau.weight[j] = max(tableau.weight[j], weight * column.value[i] * column.value[i])
+        tableau.value[tableau.basic[i]] -= step * column.value[i]
         rate_position(lp, limits, tableau, i)
     tableau.value[leaving] = bound
     tableau.value[entering] += step
-    tableau.weight[entering] = max(weight, 1.0)
     tableau.basic[position] = entering
     rate_position(lp, limits, tableau, position)

@@ -5,7 +5,15 @@ import math
 import numpy as np
 
 from pardecomp.recourse.kernel.etas import MAX_UPDATES, entries_used
-from pardecomp.recourse.kernel.pivot import INFEASIBLE, OPTIMAL, PIVOTED, UNDECIDED, pivot_once
+from pardecomp.recourse.kernel.movable import gather_movable
+from pardecomp.recourse.kernel.pivot import (
+    INFEASIBLE,
+    OPTIMAL,
+    PAUSED,
+    PIVOTED,
+    UNDECIDED,
+    pivot_once,
+)
 from pardecomp.recourse.kernel.tableau import (
     FACTOR_SIZE,
     PIVOTS,
@@ -26,6 +34,8 @@ from pardecomp.recourse.native.interface import kernel
 NOTHING, FACTORS, DUALS = range(3)
 
 _SETBACKS = 4
+_EFFORT = 3_000_000  # the variables and factors' entries, added up over the factorisations
+_MOST_FILL = 3  # times the matrix's entries; HiGHS's updates are better for denser factors
 
 
 @kernel
@@ -34,16 +44,22 @@ def optimize(lp: Lp, tableau: Tableau, valid: int) -> tuple[int, float]:
 
     OPTIMAL means that the values and the duals have been checked against the original data.
     INFEASIBLE is a claim for the caller to verify. UNDECIDED covers everything else, unbounded LPs
-    included.
+    included. PAUSED lets the caller look up from a long solve, and go on from the same basis.
     """
     size = lp.matrix.rows + lp.matrix.columns
+    entries = lp.matrix.by_row.start[lp.matrix.rows]
     most_pivots = tableau.counters[PIVOTS] + 4 * size + 50
     for j in range(size):
         tableau.weight[j] = 1.0
-    setbacks = 0
+    setbacks, effort = 0, 0
     while setbacks < _SETBACKS and tableau.counters[PIVOTS] < most_pivots:
+        if effort > _EFFORT:
+            return PAUSED, np.nan
         if valid == NOTHING and not refactorize(lp, tableau):
             break
+        if tableau.is_large and tableau.counters[FACTOR_SIZE] > _MOST_FILL * entries:
+            break
+        effort += size + tableau.counters[FACTOR_SIZE]
         in_phase_one = valid != DUALS and not _price_basis(lp, tableau)
         limits = _phase_one_limits(lp, tableau) if in_phase_one else lp.limits
         before = tableau.counters[PIVOTS]
@@ -93,6 +109,7 @@ def _phase_one_limits(lp: Lp, tableau: Tableau) -> Limits:
 def _iterate(lp: Lp, limits: Limits, tableau: Tableau) -> int:
     """Pivot to a verdict, or return PIVOTED once the factors are due for renewal."""
     compute_primal(lp, limits, tableau)
+    gather_movable(tableau.movable, lp.matrix, tableau.status)
     rows, counters = lp.matrix.rows, tableau.counters
     most_entries = min(tableau.etas.capacity - rows, 3 * counters[FACTOR_SIZE] + 8 * rows + 32)
     verdict = PIVOTED

@@ -38,7 +38,8 @@ class Vector(NamedTuple):
 
 
 def new_vector(size: int) -> Vector:
-    return Vector(np.zeros(size), np.zeros(size + 1, np.int32), np.zeros(1, np.int64))
+    """With room for whole blocks of eight values."""
+    return Vector(np.zeros(size + 8), np.zeros(size + 1, np.int32), np.zeros(1, np.int64))
 
 
 @kernel
@@ -54,18 +55,6 @@ def set_unit(vector: Vector, at: int) -> None:
     vector.value[at] = 1.0
     vector.place[0] = at
     vector.size[0] = 1
-
-
-@kernel
-def relist(vector: Vector, size: int) -> None:
-    """Find the non-zeros again, after the values were changed directly."""
-    count = 0
-    for i in range(size):
-        is_kept = abs(vector.value[i]) > NEGLIGIBLE
-        vector.value[i] = vector.value[i] if is_kept else 0.0
-        vector.place[count] = i
-        count += is_kept
-    vector.size[0] = count
 
 
 @kernel

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from pardecomp.lp.basis import BASIC
 from pardecomp.recourse.kernel.bunching import Pool, admit, fits, pooled_objective, sifting_range
+from pardecomp.recourse.kernel.folds import Folding, fold, unfold_duals
 from pardecomp.recourse.kernel.outcomes import (
     LINK,
     Placement,
@@ -11,15 +12,15 @@ from pardecomp.recourse.kernel.outcomes import (
     set_outcome,
     set_state,
 )
-from pardecomp.recourse.kernel.pivot import OPTIMAL
+from pardecomp.recourse.kernel.pivot import INFEASIBLE, OPTIMAL, PAUSED, UNDECIDED
 from pardecomp.recourse.kernel.simplex import NOTHING, optimize
 from pardecomp.recourse.kernel.tableau import Lp, Tableau
 from pardecomp.recourse.native.interface import Counts, Flags, Reals, kernel
 
 # Places in `Control.words`. The caller sets the first six. A sweep moves the first two along.
 NODE, GROUP, SLOTS, FROM_OWN_BASIS, SIFTING, RECORDING = range(6)
-SIFTED, BUNCHED, TRICKLED, VALID, LAST_SLOT = range(6, 11)
-WORDS = 11
+SIFTED, BUNCHED, TRICKLED, VALID, LAST_SLOT, PAUSES = range(6, 12)
+WORDS = 12
 
 _NO_SLOT = -1
 _FREE_ADMISSIONS = 6  # after these, the pool grows only as fast as it earns its keep
@@ -30,6 +31,7 @@ class Engine(NamedTuple):
 
     lp: Lp
     tableau: Tableau
+    folding: Folding
     placement: Placement
     pool: Pool
     valid_between_nodes: int  # how much of an optimal tableau the next outcome leaves valid
@@ -95,8 +97,16 @@ def _settle(engine: Engine, nodes: Nodes, words: Counts) -> int:
     outcome = node if node < nodes.outcomes else node % nodes.outcomes
     state_at = words[GROUP] * nodes.state_stride
     set_outcome(
-        engine.lp, placement, nodes.values, outcome * placement.entries, nodes.states, state_at
+        engine.lp,
+        placement,
+        engine.folding,
+        nodes.values,
+        outcome * placement.entries,
+        nodes.states,
+        state_at,
     )
+    if engine.folding.size and not fold(engine.lp, engine.folding):
+        return UNDECIDED
     slot = _find_slot(engine, nodes.slot_hint[node], words[LAST_SLOT])
     if slot == _NO_SLOT:
         return _trickle(engine, nodes, words, outcome)
@@ -164,17 +174,23 @@ def _sift(engine: Engine, nodes: Nodes, words: Counts, outcome: int, slot: int) 
 @kernel
 def _trickle(engine: Engine, nodes: Nodes, words: Counts, outcome: int) -> int:
     lp, tableau, node = engine.lp, engine.tableau, words[NODE]
-    size = lp.matrix.rows + lp.matrix.columns
-    has_own = words[FROM_OWN_BASIS] and nodes.has_basis[node]
-    if has_own and not _shares_factors(nodes.bases, node * size, tableau.status, size):
-        _copy(nodes.bases, node * size, tableau.status, 0, size)
+    size, at = (
+        lp.matrix.rows + lp.matrix.columns,
+        node * (engine.placement.rows + lp.matrix.columns),
+    )
+    has_own = (words[FROM_OWN_BASIS] and nodes.has_basis[node]) or words[PAUSES]
+    if has_own and not _shares_factors(nodes.bases, at, tableau.status, size):
+        _copy(nodes.bases, at, tableau.status, 0, size)
         words[VALID] = NOTHING
     verdict, objective = optimize(lp, tableau, words[VALID])
+    words[PAUSES] = words[PAUSES] + 1 if verdict == PAUSED else 0
+    if verdict == PAUSED or (tableau.is_large and verdict == INFEASIBLE):
+        _remember(engine, nodes, node)  # so that its pivots are not lost
     if verdict != OPTIMAL:
         return verdict
     words[VALID] = engine.valid_between_nodes
-    _copy(tableau.status, 0, nodes.bases, node * size, size)
-    nodes.has_basis[node] = 1
+    unfold_duals(lp, engine.folding, tableau)
+    _remember(engine, nodes, node)
     _add_solution(engine, nodes, words, outcome, objective)
     pooled = engine.pool.size[0]
     earned = _FREE_ADMISSIONS + (words[BUNCHED] + words[SIFTED]) // 2
@@ -186,11 +202,22 @@ def _trickle(engine: Engine, nodes: Nodes, words: Counts, outcome: int) -> int:
 
 
 @kernel
+def _remember(engine: Engine, nodes: Nodes, node: int) -> None:
+    """A stored basis has a place for every row. Those of the folded rows are basic, and last."""
+    columns = engine.lp.matrix.columns
+    size, width = columns + engine.lp.matrix.rows, columns + engine.placement.rows
+    _copy(engine.tableau.status, 0, nodes.bases, node * width, size)
+    for k in range(node * width + size, (node + 1) * width):
+        nodes.bases[k] = BASIC
+    nodes.has_basis[node] = 1
+
+
+@kernel
 def _add_solution(
     engine: Engine, nodes: Nodes, words: Counts, outcome: int, objective: float
 ) -> None:
     tableau, node = engine.tableau, words[NODE]
-    rows, columns = engine.lp.matrix.rows, engine.lp.matrix.columns
+    rows, columns = engine.placement.rows, engine.lp.matrix.columns
     probability = nodes.probabilities[outcome]
     nodes.objectives[words[GROUP]] += probability * objective
     for i in range(rows):
@@ -219,7 +246,7 @@ def _add_random_slopes(
 
 @kernel
 def _close_group(engine: Engine, nodes: Nodes, group: int) -> None:
-    rows = engine.lp.matrix.rows
+    rows = engine.placement.rows
     for slot in range(engine.pool.size[0]):
         mass = engine.mass[slot]
         if mass != 0.0:

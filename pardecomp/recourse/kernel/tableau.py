@@ -14,6 +14,7 @@ from pardecomp.recourse.kernel.etas import (
     solve_transposed_dense,
 )
 from pardecomp.recourse.kernel.factorize import Elimination, factorize, new_elimination
+from pardecomp.recourse.kernel.movable import Movable, new_movable
 from pardecomp.recourse.kernel.sparse import Constraints, Vector, new_vector, subtract_line
 from pardecomp.recourse.native.interface import Counts, Flags, Indices, Reals, kernel
 
@@ -48,42 +49,51 @@ class Tableau(NamedTuple):
     status: Flags
     basic: Indices  # the variable at each position
     etas: Etas
+    movable: Movable
+    is_large: int  # then the weights are those of steepest-edge pricing, and else of Devex
     value: Reals  # of every variable
     reduced: Reals  # cost of every variable
     duals: Reals  # as of the last `compute_duals`
     largest_dual: Reals  # one number; rounding errors in the reduced costs grow with it
     merit: Reals  # of each position for leaving: squared violation over weight
-    weight: Reals  # of each basic variable, for Devex pricing
+    merit_bits: Counts  # the same bytes: as whole numbers they have the same order, and vectorise
+    weight: Reals  # of each basic variable, for pricing
     counters: Counts
     # Scratch space.
     inverse_row: Vector
     pivot_row: Vector
     pivot_column: Vector
     candidates: Indices
+    ratios: Reals
     dense: Reals
     magnitude: Reals
     box: Limits
     elimination: Elimination
 
 
-def new_tableau(rows: int, columns: int, nonzeros: int) -> Tableau:
+def new_tableau(matrix: Constraints, folds: int, *, is_large: bool) -> Tableau:
+    rows, columns, nonzeros = matrix.rows, matrix.columns, len(matrix.by_row.value) - matrix.rows
     size = rows + columns
-    capacity = 4 * nonzeros + rows * (min(rows, 400) + 72) + 8
+    capacity = 4 * nonzeros + min(rows, 5000) * (min(rows, 400) + 32) + 40 * rows + 8
     return Tableau(
         status=np.zeros(size, np.int8),
         basic=np.zeros(rows, np.int32),
         etas=new_etas(rows, capacity),
+        movable=new_movable(matrix, is_large=is_large),
+        is_large=int(is_large),
         value=np.zeros(size),
         reduced=np.zeros(size),
-        duals=np.zeros(rows),
+        duals=np.zeros(rows + folds),
         largest_dual=np.zeros(1),
-        merit=np.zeros(rows),
+        merit=(merit := np.zeros(rows)),
+        merit_bits=merit.view(np.int64),
         weight=np.ones(size),
         counters=np.zeros(4, np.int64),
         inverse_row=new_vector(rows),
         pivot_row=new_vector(size),
         pivot_column=new_vector(rows),
         candidates=np.zeros(size + 1, np.int32),
+        ratios=np.zeros(size + 1),
         dense=np.zeros(rows),
         magnitude=np.zeros(rows),
         box=Limits(np.zeros(rows), np.zeros(size), np.zeros(size)),
