@@ -58,6 +58,7 @@ class Method:
     merges_later_stages: bool = False  # into the second
     has_dual_master: bool = False  # in which each cut is a column
     rehearses_penalties: bool = False  # its cuts for a relaxation hold for the problem too
+    follows_rays: bool = True  # so it can tell that a problem is unbounded
     has_own_risk: bool = False  # so CVaR is not written into the problem
     draws_samples: bool = False  # even without --samples
     draws_for_each_cut: bool = False  # always, so --samples never replaces the distribution

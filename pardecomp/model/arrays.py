@@ -31,7 +31,7 @@ def even_split(total: int, pieces: int) -> Ints:
 def merged_keys(*keys: Ints) -> Ints:
     """Each value once, in order. On long sorted runs it is far faster than `np.unique`."""
     joined = np.sort(np.concatenate(keys), kind="stable")
-    return joined[np.diff(joined, prepend=joined[:1] - 1) != 0]
+    return np.compress(np.diff(joined, prepend=joined[:1] - 1) != 0, joined)
 
 
 def distinct(rows: Floats) -> tuple[Ints, Ints]:

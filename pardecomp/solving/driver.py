@@ -32,7 +32,7 @@ from pardecomp.results.records import Result, Seconds, StageNodes, Status
 from pardecomp.solving.arrangement import solve_by
 from pardecomp.solving.choice import asked_method, choose_method
 from pardecomp.solving.diagnosis import diagnose
-from pardecomp.solving.verification import checked, warn_of_lost_coefficients
+from pardecomp.solving.verification import checked, early_verdict, warn_of_lost_coefficients
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def solve(problem: Problem, run: Run, start: Knowledge | None = None) -> Finding
 
 def _attempt(method: Method, problem: Problem, run: Run) -> Ending:
     try:
-        return solve_by(method, problem, run)
+        return early_verdict(method, problem, run) or solve_by(method, problem, run)
     except LpError as error:
         return stalled_by(error, run)
 

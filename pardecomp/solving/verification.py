@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pardecomp.errors import InputWarning, LpError
+from pardecomp.lp.certificates import descent_direction
 from pardecomp.lp.nearest import nearest_point
 from pardecomp.lp.solver import SMALLEST_COEFFICIENT
 from pardecomp.methods.method import Ending, Integers, Method
@@ -33,7 +34,7 @@ _SHOWN_TERMS = 3
 def checked(ending: Ending, method: Method, problem: Problem, run: Run) -> Ending:
     """The ending if it holds, perhaps with a repaired decision, and else what does hold."""
     if ending.status == Status.STALLED and math.isinf(run.upper - run.lower):
-        return _with_verdict(ending, method, problem, run)
+        return (method.is_decomposition and _verdict(problem, run)) or ending
     if ending.status not in (Status.OPTIMAL, Status.CONVERGED):
         return ending
     if (excess := run.lower - run.upper) > _MOST_CROSSING * run.scale:
@@ -49,6 +50,13 @@ def checked(ending: Ending, method: Method, problem: Problem, run: Run) -> Endin
     if (repaired := _repair(method, problem, decision, run)) is not None:
         return replace(ending, decision=repaired)
     return replace(ending, status=Status.STALLED, cause=cause)
+
+
+def early_verdict(method: Method, problem: Problem, run: Run) -> Ending | None:
+    """For a method that would chase an unbounded problem, if the mean values give cause."""
+    if method.follows_rays or descent_direction(problem.mean_value_program()) is None:
+        return None
+    return _verdict(problem, run)
 
 
 def first_breach(problem: Problem, x: Floats, units: Units) -> str | None:
@@ -116,18 +124,18 @@ def _row_text(problem: Problem, row: int, units: Units) -> str:
     return f"the row {names.rows[row]} ({terms})"
 
 
-def _with_verdict(ending: Ending, method: Method, problem: Problem, run: Run) -> Ending:
+def _verdict(problem: Problem, run: Run) -> Ending | None:
     """Nested decomposition tells if a problem is infeasible or unbounded, where others cannot."""
     is_long = sum(problem.uncertainty.nodes()) > MAX_LPS // 100
-    if is_long or problem.stages == 1 or not method.is_decomposition:
-        return ending
+    if is_long or problem.stages == 1:
+        return None
     aside = run.aside(max_iterations=None, cuts="auto", protocol="fast")
     aside.is_interrupted = lambda: run.is_interrupted() or math.isfinite(aside.upper - aside.lower)
     try:
         status = solve_nested(replace(problem, core=problem.core.relaxed), aside)
     except LpError:
-        return ending
+        return None
     is_feasible = Integers.of(problem) == Integers.NOWHERE or math.isfinite(run.upper)
     if status == Status.INFEASIBLE or (status == Status.UNBOUNDED and is_feasible):
         return Ending(status)
-    return ending
+    return None

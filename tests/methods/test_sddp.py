@@ -204,7 +204,7 @@ def test_a_reloaded_policy_simulates_to_the_same_costs(trained, cli):
     )
     same = ("mean", "quantiles", "stages")
     assert [json.loads(out)[key] for key in same] == [before.to_dict()[key] for key in same]
-    assert before.stages[2].marginal_values["volume_1_2"]["mean"] < 0
+    assert before.stages[3].marginal_values["volume_2_3"]["mean"] < 0
     assert before.stages[2].decisions["volume_1_3"]["0.05"] >= 0
     inside = pardecomp.evaluate(problem, policy=folder, in_sample=True, samples=4000)
     assert inside.mean == pytest.approx(

@@ -25,13 +25,13 @@ def client():
 @pytest.mark.parametrize(("method", "victims"), [("lshaped", 1), ("nested", 2)])
 def test_a_killed_dask_workers_shards_are_rebuilt(client, capsys, method, victims):
     def kill(record):
-        for pid in list(client.run(os.getpid).values())[: victims * (record.iteration == 2)]:
+        for pid in list(client.run(os.getpid).values())[: victims]:
             os.kill(pid, signal.SIGKILL)
 
     client.wait_for_workers(2)
     problem, options = pardecomp.read("example:hydro", set=HYDRO), {"samples": 4, "method": method}
     result = pardecomp.solve(
-        problem, client=client, callback=lambda r: r.iteration == 2 and kill(r), log=True, **options
+        problem, client=client, callback=lambda r: r.iteration == 1 and kill(r), log=True, **options
     )
     assert (result.status, result.backend) == ("optimal", "dask")
     assert result.objective == pytest.approx(

@@ -11,4 +11,5 @@ HEDGING = Method(
     partial(solve_by_scenario, solve_hedging),
     options=DECOMPOSING,
     integers=Integers.ANYWHERE,
+    follows_rays=False,
 )

@@ -8,6 +8,7 @@ SAMPLING = Method(
     lambda problem, run: Ending(solve_by_sampling(problem, run)),
     options=(*DECOMPOSING, "recourse"),
     most_stages=2,
+    follows_rays=False,
     draws_samples=True,
     draws_for_each_cut=True,
     weighs_by_importance=True,
