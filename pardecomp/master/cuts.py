@@ -112,13 +112,6 @@ class CutPool:
         """Which heights pass the model by more than a rounding error."""
         return heights > model + _VIOLATION * (np.abs(heights) + 1 / self.groups)
 
-    def dense_slopes(self, cuts: Cuts, columns: int) -> Floats:
-        if len(self.supports) > 1:
-            return self.slope_matrix(cuts, columns).dense()
-        dense = np.zeros((len(cuts.groups), columns))
-        dense[:, self.supports[0]] = cuts.slopes
-        return dense
-
     def heights(self, cuts: Cuts, x: Floats, *, along_ray: bool = False) -> Floats:
         """The value of each cut at a point, or its slope along a ray."""
         rises: Floats

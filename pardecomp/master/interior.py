@@ -1,16 +1,13 @@
 """An interior-point method for the small, dense QPs of the proximal and level steps.
 
-HiGHS's QP solver often fails on these. Here the thetas are eliminated, as each cut has only one,
-so an iteration costs one dense system in the first-stage columns however many groups there are.
-The answer only proposes a trial point. No bound rests on it.
+The thetas are eliminated, as each cut has only one, so an iteration costs one dense system in the
+first-stage columns however many groups there are. That is what makes it faster than the libraries.
 """
-
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from pardecomp.model.arrays import Bools, Floats, Ints
+from pardecomp.master.qp import BundleQp, QpSolution, binds
+from pardecomp.model.arrays import Floats
 
 _ITERATIONS = 50
 _TO_BOUNDARY = 0.995
@@ -18,39 +15,6 @@ _REGULARIZATION = 1e-10
 _GRACE = 6  # iterations for the residuals to follow, once the gap is small enough
 _PASSABLE = 1000  # how far short of the accuracy the best point may stay, if they never do
 _START = 0.03
-_BINDING = 0.01
-
-
-@dataclass(frozen=True)
-class BundleQp:
-    """Over a step `d` and one theta per group, with `model = cost @ d + sum(theta)`:
-
-    minimise `model + curvature @ d**2 / 2`; or, given a level, the second term alone subject to
-    `model <= level`. Either way each cut has `theta[group] - slope @ d >= height`, and
-    `rows @ d >= floors`, `equations @ d == targets` and `lower <= d <= upper`.
-    """
-
-    cost: Floats
-    curvature: Floats
-    groups: Ints  # sorted, and none is missing
-    slopes: Floats  # over the `support` columns
-    support: Ints
-    heights: Floats
-    rows: Floats
-    floors: Floats
-    equations: Floats
-    targets: Floats
-    lower: Floats
-    upper: Floats
-    level: float | None = None
-
-
-class QpSolution(NamedTuple):
-    step: Floats
-    thetas: Floats
-    cut_weights: Floats  # each cut's share of its group's multipliers
-    binding_rows: Bools
-    bound_sides: Ints  # -1 where the lower bound binds, 1 where the upper one does, else 0
 
 
 class _Inequalities:
@@ -58,7 +22,10 @@ class _Inequalities:
 
     def __init__(self, qp: BundleQp) -> None:
         self.qp, self.size = qp, len(qp.cost)
-        self.firsts = np.flatnonzero(np.diff(qp.groups, prepend=-1))
+        self.firsts, self.slopes, self.support = qp.firsts, qp.slopes, qp.supports[0]
+        if len(qp.supports) > 1:
+            self.slopes, self.support = qp.slope_matrix().dense(), np.arange(self.size)
+        self.matrix, self.equations = qp.rows.dense(), qp.equations.dense()
         below, above = np.flatnonzero(qp.lower > -np.inf), np.flatnonzero(qp.upper < np.inf)
         self.bounded = np.concatenate([below, above])
         self.signs = np.repeat([1.0, -1.0], [len(below), len(above)])
@@ -70,27 +37,25 @@ class _Inequalities:
 
     def times(self, v: Floats) -> Floats:
         qp, d, product = self.qp, v[: self.size], np.empty(len(self.h))
-        product[self.cuts] = v[self.size :][qp.groups] - qp.slopes @ d[qp.support]
-        product[self.rows] = qp.rows @ d
+        product[self.cuts] = v[self.size :][qp.groups] - self.slopes @ d[self.support]
+        product[self.rows] = self.matrix @ d
         product[self.bounds] = self.signs * d[self.bounded]
         product[self.level] = -self.model @ v
         return product
 
     def transposed_times(self, y: Floats) -> Floats:
-        qp = self.qp
-        d = y[self.rows] @ qp.rows + np.bincount(
+        d = y[self.rows] @ self.matrix + np.bincount(
             self.bounded, self.signs * y[self.bounds], self.size
         )
-        d[qp.support] -= y[self.cuts] @ qp.slopes
+        d[self.support] -= y[self.cuts] @ self.slopes
         product = np.concatenate([d, np.add.reduceat(y[self.cuts], self.firsts)])
-        return product if qp.level is None else product - y[-1] * self.model
+        return product if self.qp.level is None else product - y[-1] * self.model
 
     def solution(self, v: Floats, slack: Floats, y: Floats) -> QpSolution:
-        shares = y[self.cuts] / np.add.reduceat(y[self.cuts], self.firsts)[self.qp.groups]
-        binds = slack < _BINDING * np.minimum(y, 1.0)
-        sides = np.bincount(self.bounded, -self.signs * binds[self.bounds], self.size)
+        shares, binding = self.qp.shares(y[self.cuts]), binds(slack, y)
+        sides = np.bincount(self.bounded, -self.signs * binding[self.bounds], self.size)
         return QpSolution(
-            v[: self.size], v[self.size :], shares, binds[self.rows], sides.astype(int)
+            v[: self.size], v[self.size :], shares, binding[self.rows], sides.astype(int)
         )
 
 
@@ -102,16 +67,16 @@ class _NewtonSystem:
         self._g = g
         of_cuts = weights[g.cuts]
         self._totals = np.add.reduceat(of_cuts, g.firsts)
-        weighted = qp.slopes * of_cuts[:, None]
+        weighted = g.slopes * of_cuts[:, None]
         self._means = np.add.reduceat(weighted, g.firsts) / self._totals[:, None]
-        spread = qp.slopes - self._means[qp.groups]
+        spread = g.slopes - self._means[qp.groups]
         spread *= np.sqrt(of_cuts)[:, None]
-        rows = qp.rows * np.sqrt(weights[g.rows])[:, None]
+        rows = g.matrix * np.sqrt(weights[g.rows])[:, None]
 
         self._matrix = matrix = np.zeros((n + len(qp.targets),) * 2)
         matrix[:n, :n] = rows.T @ rows
-        matrix[np.ix_(qp.support, qp.support)] += spread.T @ spread
-        matrix[n:, :n], matrix[:n, n:] = qp.equations, -qp.equations.T
+        matrix[np.ix_(g.support, g.support)] += spread.T @ spread
+        matrix[n:, :n], matrix[:n, n:] = g.equations, -g.equations.T
         diagonal = matrix.ravel()[:: len(matrix) + 1]
         diagonal[:n] += qp.curvature + np.bincount(g.bounded, weights[g.bounds], n)
         diagonal += _REGULARIZATION
@@ -127,7 +92,7 @@ class _NewtonSystem:
         return v - share * self._to_level[0], u - share * self._to_level[1]
 
     def _solve_without_level(self, r: Floats, e: Floats) -> tuple[Floats, Floats]:
-        n, support = self._g.size, self._g.qp.support
+        n, support = self._g.size, self._g.support
         reduced = np.concatenate([r[:n], e])
         reduced[support] += r[n:] @ self._means
         solved = np.linalg.solve(self._matrix, reduced)
@@ -168,8 +133,8 @@ def _iterate(qp: BundleQp, accuracy: float, tolerance: float) -> QpSolution | No
     best, least_error, spent = None, _PASSABLE * accuracy, 0
     for _ in range(_ITERATIONS):
         dual = linear - g.transposed_times(y)
-        dual[:n] += qp.curvature * v[:n] - u @ qp.equations
-        primal, balance = g.h + slack - g.times(v), qp.targets - qp.equations @ v[:n]
+        dual[:n] += qp.curvature * v[:n] - u @ g.equations
+        primal, balance = g.h + slack - g.times(v), qp.targets - g.equations @ v[:n]
         gap = float(slack @ y)
         error = max(gap, 0.1 * np.abs(dual).max(), 0.1 * primal.max())
         violations = np.concatenate([(primal - slack)[hard], np.abs(balance)])

@@ -1,16 +1,19 @@
 """The proximal and level steps: the master's cuts, with a squared distance from the centre."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pardecomp.master.interior import BundleQp, QpSolution, solve_qp
+from pardecomp.master.interior import solve_qp
+from pardecomp.master.qp import BundleQp, QpSolution
 from pardecomp.master.restricted import Master
-from pardecomp.model.arrays import Floats, Ints
+from pardecomp.master.sparse_qp import solve_sparse_qp
+from pardecomp.model.arrays import Floats, Ints, positions
+from pardecomp.model.matrix import Matrix
 
-LARGEST_SYSTEM = 2000
-"""The most first-stage columns and rows, added up, that the dense QP takes on."""
-
+_LARGEST_DENSE = 700  # first-stage columns and rows, added up
+_REGULARIZATION = 1e-11
 _ACCURACY = 1e-3  # as a share of the expected gain
 _BINDING_SHARE = 0.02  # of its group's multipliers, for a cut to count as binding
 _ATTEMPTS = 2  # another, if parked cuts take back more than a share of the gain
@@ -36,15 +39,13 @@ class Request(NamedTuple):
 
 
 def project(master: Master, request: Request) -> Floats | None:
-    """The point asked for. None if the QP is too large, fails or ends infeasible."""
-    first, pool = master.first, master.pool
-    if first.rows + first.columns > LARGEST_SYSTEM:
-        return None
-    step = _Step(master, request)
+    """The point asked for. None if the QP fails or ends infeasible."""
+    pool, step = master.pool, _Step(master, request)
+    solve = solve_qp if step.is_dense else solve_sparse_qp
     x = None
     for _ in range(_ATTEMPTS):
         qp, numbers = step.qp()
-        solution = solve_qp(qp, _ACCURACY, step.tolerance)
+        solution = solve(qp, _ACCURACY, step.tolerance)
         if solution is None:
             break
         pool.age(numbers, solution.cut_weights > _BINDING_SHARE)
@@ -69,19 +70,24 @@ class _Step:
         self.heights = pool.heights(pool.cuts, request.center)
         self.model = pool.highest(self.heights)
         pool.recall(self.heights == self.model[pool.cuts.groups])
+        self.is_dense = first.rows + first.columns <= _LARGEST_DENSE
 
-        matrix = first.matrix.dense()
+        matrix, is_blocking = first.matrix, pool.cuts.feasibility
         activity = matrix @ request.center
         below, above = first.row_lower - activity, first.row_upper - activity
         equal = first.row_lower == first.row_upper
-        blocking = pool.dense_slopes(pool.cuts.take(pool.cuts.feasibility), first.columns)
-        rows = np.vstack([matrix[~equal], -matrix[~equal], -blocking])
-        floors = np.concatenate(
-            [below[~equal], -above[~equal], self.heights[pool.cuts.feasibility]]
+        blocking = pool.slope_matrix(pool.cuts.take(is_blocking), first.columns)
+        shape = 2 * first.rows + blocking.shape[0], first.columns
+        rows = Matrix.assemble(
+            shape, [(0, 0, matrix), (first.rows, 0, matrix), (2 * first.rows, 0, blocking)]
         )
-        self.rows, self.floors = self._normalized(rows, np.minimum(floors, 0.0))
-        self.equations, self.targets = self._normalized(matrix[equal], below[equal])
-        longest = max(1.0, float(np.abs(np.vstack([matrix, blocking])).max(initial=0.0)))
+        signs = np.where(np.arange(shape[0]) < first.rows, 1.0, -1.0)
+        floors = np.append(np.where(equal, -np.inf, [below, -above]), self.heights[is_blocking])
+        self.rows, self.floors = self._normalized(rows, signs, np.minimum(floors, 0.0))
+        self.equations, self.targets = self._normalized(
+            matrix, np.ones(first.rows), np.where(equal, below, np.inf)
+        )
+        longest = float(np.abs(rows.values).max(initial=1.0))
         self.tolerance = max(1e-12, _TOLERANCE / (self.units.max(initial=0.0) * longest or 1.0))
 
     def qp(self) -> tuple[BundleQp, Ints]:
@@ -96,13 +102,17 @@ class _Step:
         if request.level is not None:
             at_center = self.master.first_cost(request.center) + float(self.model.sum())
             curvature, level = 1.0, (request.level - at_center) / request.gain
+        supports = positions(self.moving, first.columns)[pool.supports]
+        if len(supports) > 1:  # the slopes on fixed columns become zeros, on any other
+            slopes, supports = cuts.slopes, supports[cuts.groups]
+        else:
+            slopes, supports = cuts.slopes[:, supports[0] >= 0], supports[:, supports[0] >= 0]
         qp = BundleQp(
             cost=first.cost[self.moving] * per_step,
             curvature=curvature * np.where(is_state, 1.0, _OTHER_CURVATURE),
             groups=cuts.groups,
-            slopes=pool.dense_slopes(cuts, first.columns).take(self.moving[is_state], 1)
-            * per_step[is_state],
-            support=np.flatnonzero(is_state),
+            slopes=slopes * np.append(per_step, 0.0)[supports],
+            supports=supports,
             heights=(self.heights[numbers] - self.model[cuts.groups]) / request.gain,
             rows=self.rows,
             floors=self.floors,
@@ -118,10 +128,11 @@ class _Step:
         """An interior solution only nears the bounds that bind. Put it on them if possible."""
         sides, step = solution.bound_sides, solution.step.copy()
         step[sides < 0], step[sides > 0] = qp.lower[sides < 0], qp.upper[sides > 0]
-        rows = np.vstack([qp.equations, qp.rows[solution.binding_rows]])
+        binding = qp.rows.select(np.flatnonzero(solution.binding_rows), np.arange(len(step)))
+        shape = len(qp.targets) + binding.shape[0], len(step)
+        rows = Matrix.assemble(shape, [(0, 0, qp.equations), (len(qp.targets), 0, binding)])
         misses = np.concatenate([qp.targets, qp.floors[solution.binding_rows]]) - rows @ step
-        free = rows * (sides == 0)
-        step += np.linalg.solve(free @ free.T + 1e-11 * np.eye(len(rows)), misses) @ free
+        step += _shortest_move(rows.where(sides[rows.columns] == 0), misses, self.is_dense)
         for candidate in (step, solution.step):
             first, x = self.master.first, self.request.center.copy()
             x[self.moving] += self.units * candidate
@@ -147,9 +158,25 @@ class _Step:
             ).all()
         )
 
-    def _normalized(self, rows: Floats, sides: Floats) -> tuple[Floats, Floats]:
+    def _normalized(self, rows: Matrix, signs: Floats, sides: Floats) -> tuple[Matrix, Floats]:
         """Rows of unit length over the moving columns, without those that bind nothing."""
-        rows = rows[:, self.moving] * self.units
-        lengths = np.linalg.norm(rows, axis=1)
-        kept = (lengths > 0) & np.isfinite(sides)
-        return rows[kept] / lengths[kept, None], sides[kept] / lengths[kept]
+        rows = rows.select(np.arange(len(sides)), self.moving)
+        values = rows.values * signs[rows.rows] * self.units[rows.columns]
+        lengths = np.sqrt(np.bincount(rows.rows, values**2, len(sides)))
+        kept = np.flatnonzero((lengths > 0) & np.isfinite(sides))
+        rows = replace(rows, values=values / np.where(lengths > 0, lengths, 1.0)[rows.rows])
+        return rows.select(kept, np.arange(len(self.moving))), sides[kept] / lengths[kept]
+
+
+def _shortest_move(rows: Matrix, misses: Floats, is_dense: bool) -> Floats:
+    """The one that changes these rows' activities by the misses."""
+    if is_dense or not len(misses):
+        dense = rows.dense()
+        weights = np.linalg.solve(dense @ dense.T + _REGULARIZATION * np.eye(len(dense)), misses)
+    else:
+        from scipy.sparse import csr_array, eye_array
+        from scipy.sparse.linalg import spsolve
+
+        sparse = csr_array((rows.values, (rows.rows, rows.columns)), rows.shape)
+        weights = spsolve(sparse @ sparse.T + _REGULARIZATION * eye_array(len(misses)), misses)
+    return rows.transposed @ np.asarray(weights, float)

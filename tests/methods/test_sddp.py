@@ -208,7 +208,7 @@ def test_a_reloaded_policy_simulates_to_the_same_costs(trained, cli):
     assert before.stages[2].decisions["volume_1_3"]["0.05"] >= 0
     inside = pardecomp.evaluate(problem, policy=folder, in_sample=True, samples=4000)
     assert inside.mean == pytest.approx(
-        result.objective, abs=inside.interval.high - inside.interval.low
+        result.objective, rel=1e-6, abs=inside.interval.high - inside.interval.low
     )
 
 

@@ -25,7 +25,7 @@ def client():
 @pytest.mark.parametrize(("method", "victims"), [("lshaped", 1), ("nested", 2)])
 def test_a_killed_dask_workers_shards_are_rebuilt(client, capsys, method, victims):
     def kill(record):
-        for pid in list(client.run(os.getpid).values())[: victims]:
+        for pid in list(client.run(os.getpid).values())[:victims]:
             os.kill(pid, signal.SIGKILL)
 
     client.wait_for_workers(2)

@@ -1,6 +1,5 @@
 """Dantzig-Wolfe decomposition: of a block-angular LP, or as the dual of Benders's."""
 
-from pardecomp.methods.dantzig_wolfe.angular import solve_angular
 from pardecomp.methods.lshaped.start import solve_lshaped
 from pardecomp.methods.method import Ending, Method
 from pardecomp.methods.nested import NESTED
@@ -11,6 +10,8 @@ from pardecomp.model.problem import Problem
 
 def _solve(problem: Problem, run: Run) -> Ending:
     if problem.row_block is not None:
+        from pardecomp.methods.dantzig_wolfe.angular import solve_angular
+
         return solve_angular(problem, run)
     if problem.stages == 2:
         return Ending(solve_lshaped(problem, run, as_dual=True))

@@ -20,7 +20,6 @@ from pardecomp.results.records import Status
 
 _PATIENCE = 5  # subgradient steps without a better bound, before the step is halved
 _MEMORY = 0.98
-_SMALL_QP = 300  # prices
 
 
 def solve_lagrangian(problem: Problem, fan: Fan, candidates: Candidates, run: Run) -> Status:
@@ -39,7 +38,7 @@ def solve_lagrangian(problem: Problem, fan: Fan, candidates: Candidates, run: Ru
     keep_cuts(master, run)
     stabilize = run.options.stabilize
     if stabilize == "auto":
-        stabilize = "proximal" if count <= _SMALL_QP else "trust-region"
+        stabilize = "proximal"
     run.listener.note(f"Tactics: {count:,} price(s), stabiliser {stabilize}")
 
     def recover() -> None:

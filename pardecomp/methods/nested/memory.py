@@ -12,10 +12,12 @@ from pardecomp.lp.basis import slack_basis
 from pardecomp.methods.nested.cuts import CutRows
 from pardecomp.methods.nested.ledger import Ledger
 from pardecomp.methods.nested.tiers import Tier
-from pardecomp.model.arrays import Arrays, Bytes, nest, unnest
+from pardecomp.model.arrays import Arrays, Bytes, Floats, Ints, nest, unnest
+from pardecomp.model.uncertainty.generated import is_generated
 from pardecomp.recourse.batch import Habits
 
 UNSOLVED, SOLVED, INFEASIBLE, UNBOUNDED = range(4)
+_KEPT_VALUES = 64_000_000  # of one tier, over all workers
 
 Solutions = NDArray[Any]
 """A structured array of `solution_type`, a node to a row."""
@@ -51,6 +53,7 @@ class Memory:
     cut_statuses: Bytes  # the rest of each node's basis: the slacks of its cut rows
     last_basis: Bytes
     ledger: Ledger | None
+    values: Floats | None  # the nodes' rows of a generated table, if there is room to keep them
     habits: Habits = field(default_factory=Habits)
 
 
@@ -70,9 +73,16 @@ def new_memories(tiers: list[Tier], nodes: range, folder: str | None) -> list[Me
             cut_statuses=np.zeros((count, 0), np.int8),
             last_basis=slack_basis(len(tier.stage.rows), len(tier.stage.columns) + tier.thetas),
             ledger=Ledger() if tier.keeps_duals else None,
+            values=None if folder else _generated_values(tier, np.arange(*span)),
         )
         for tier, span, count, buffer in zip(tiers, spans, counts, buffers, strict=True)
     ]
+
+
+def _generated_values(tier: Tier, nodes: Ints) -> Floats | None:
+    if is_generated(tier.values) and tier.size * len(tier.stage.entries) <= _KEPT_VALUES:
+        return tier.values[tier.outcomes(nodes)] if len(nodes) else None
+    return None
 
 
 def _buffer(size: int, folder: str | None) -> NDArray[np.uint8]:

@@ -1,8 +1,4 @@
-"""Solves many nodes of a tier at once, each with its cuts.
-
-A node's own cuts are handed to the evaluator as if they were random data. So inner nodes run
-through the compiled path just as leaves do, and no node has a solver object.
-"""
+"""Solves many nodes of a tier at once, each with its cuts. No node has a solver object."""
 
 from dataclasses import replace
 
@@ -11,15 +7,13 @@ import numpy as np
 from pardecomp.errors import naming
 from pardecomp.lp.basis import BASIC
 from pardecomp.master.cuts import row_scales
-from pardecomp.methods.nested.cuts import CutRows
 from pardecomp.methods.nested.ledger import Ledger
 from pardecomp.methods.nested.memory import INFEASIBLE, SOLVED, UNBOUNDED, Memory, Solutions
 from pardecomp.methods.nested.tiers import Tier, typical
+from pardecomp.methods.nested.widening import with_cuts
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.entries import NONE, Entries, Kind
-from pardecomp.model.matrix import Matrix
 from pardecomp.model.program import LinearProgram
-from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch, Evaluation, Records, Tally
 from pardecomp.recourse.evaluator import Evaluator
 
@@ -36,10 +30,7 @@ class Nodes:
     ) -> Solutions:
         """The nodes' solutions. Only their bases are remembered."""
         tier, memory = self.tier, self.memory
-        stage, values = self._stage(places)
-        evaluator = tier.evaluator
-        if stage is not tier.stage:
-            evaluator = Evaluator(stage, typical(values), tier.path)
+        evaluator, values = self._evaluator(places)
         solutions = memory.solutions[places]
         batch = self._batch(places, solutions, values)
         states = np.ascontiguousarray(states)
@@ -57,29 +48,33 @@ class Nodes:
             solutions["solve"] = self._note(memory.ledger, evaluation, places)
         if tier.thetas and not ray:  # a state a hair outside its bounds can be infeasible below
             lower, upper = (
-                stage.vectors(k, values)[:, tier.outputs] for k in (Kind.LOWER, Kind.UPPER)
+                tier.stage.vectors(k, values[:, : len(tier.stage.entries)])[:, tier.outputs]
+                for k in (Kind.LOWER, Kind.UPPER)
             )
             solutions["outputs"] = solutions["outputs"].clip(lower, upper)
         return solutions
 
     def program(self, place: int) -> LinearProgram:
         """One node's LP with its cuts, at a state of zero."""
-        stage, values = self._stage(np.array([place]))
-        return stage.program.with_values(stage.entries, values[0])
+        evaluator, values = self._evaluator(np.array([place]))
+        return evaluator.stage.program.with_values(evaluator.stage.entries, values[0])
 
-    def _stage(self, places: Ints) -> tuple[Stage, Floats]:
-        tier = self.tier
-        outcomes = tier.outcomes(self.memory.first + places)
-        stage, values = tier.stage, tier.values[outcomes]
+    def _evaluator(self, places: Ints) -> tuple[Evaluator, Floats]:
+        tier, memory = self.tier, self.memory
+        outcomes = tier.outcomes(memory.first + places)
+        evaluator = tier.evaluator
+        values = tier.values[outcomes] if memory.values is None else memory.values[places]
         if tier.thetas:
-            stage, values = _with_cuts(stage, values, tier.outputs, self.memory.cuts, places)
+            evaluator, values = with_cuts(tier, values, memory.cuts, places)
         if not (is_possible := tier.chances[outcomes] > 0).all():
             # A node without probability must be feasible, but its cost does not count.
+            stage = evaluator.stage
             costs = stage.vectors(Kind.COST, values) * is_possible[:, None]
             entries = Entries.of((Kind.COST, NONE, j) for j in range(stage.program.columns))
             stage = replace(stage, entries=Entries.join([stage.entries, entries]))
             values = np.hstack([values, costs])
-        return stage, values
+            evaluator = Evaluator(stage, typical(values), tier.path)
+        return evaluator, values
 
     def _batch(self, places: Ints, solutions: Solutions, values: Floats) -> Batch:
         memory, count = self.memory, len(places)
@@ -130,38 +125,3 @@ class Nodes:
             solutions["is_complete"] = self.memory.cuts.has_cut(places).sum(
                 axis=1
             ) == tier.groups_used(nodes)
-
-
-def _with_cuts(
-    stage: Stage, values: Floats, outputs: Ints, cuts: CutRows, places: Ints
-) -> tuple[Stage, Floats]:
-    """The stage with thetas and cut rows. A theta is fixed at zero until it has a cut."""
-    program, owners, thetas = stage.program, cuts.owners(places), np.arange(cuts.thetas)
-    reach = np.where(cuts.has_cut(places), np.inf, 0.0)
-    tables = np.concatenate([-cuts.slopes[owners], cuts.groups[owners, :, None] == thetas], axis=2)
-    scales = row_scales(cuts.slopes[owners])
-    tables *= scales[..., None]
-    slots, terms = np.nonzero(tables.any(axis=0))
-    columns = np.concatenate([outputs, program.columns + thetas])[terms]
-    coefficients, intercepts = tables[:, slots, terms], cuts.intercepts[owners] * scales
-
-    varies = (coefficients != coefficients[0]).any(axis=0)
-    wider = program.with_columns(np.ones(cuts.thetas), -reach[0], reach[0])
-    fixed = Matrix((cuts.slots, wider.columns), slots, columns, coefficients[0]).where(~varies)
-    link = replace(stage.link, shape=(program.rows + cuts.slots, stage.link.shape[1]))
-    stage = replace(stage, program=wider.with_rows(fixed, intercepts[0]), link=link)
-    if len(owners) == 1:
-        return stage, values
-    rows = program.rows + slots[varies]
-    entries = [
-        stage.entries,
-        Entries(np.full(len(rows), Kind.COEFFICIENT), rows, columns[varies]),
-        Entries.of((Kind.RHS, program.rows + slot, NONE) for slot in range(cuts.slots)),
-        Entries.of(
-            (kind, NONE, program.columns + t)
-            for kind in (Kind.LOWER, Kind.UPPER)
-            for t in thetas.tolist()
-        ),
-    ]
-    values = np.hstack([values, coefficients[:, varies], intercepts, -reach, reach])
-    return replace(stage, entries=Entries.join(entries)), values

@@ -1,5 +1,6 @@
 """The fixed description of each stage of the tree, which every process has."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -44,6 +45,11 @@ class Tier:
     def evaluator(self) -> Evaluator:
         """For the stage's own LP, without cuts."""
         return Evaluator(self.stage, typical(glimpse(self.values)), self.path)
+
+    @cached_property
+    def widened(self) -> dict[Hashable, Evaluator]:
+        """This process's evaluators for the LP with cuts, by the cuts' shape."""
+        return {}
 
     def outcomes(self, nodes: Ints) -> Ints:
         return nodes % len(self.chances)

@@ -9,6 +9,7 @@ import numpy as np
 from pardecomp.errors import CutShortError, InputError
 from pardecomp.methods.pricing.columns import Clock, Column
 from pardecomp.methods.pricing.oracle import gather, require_priced
+from pardecomp.methods.pricing.relaxed import LpPricer
 from pardecomp.methods.pricing.scenarios import Approach, Price, Scenarios, Test
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats, even_split
@@ -64,7 +65,9 @@ class Fan:
         recourse = Stage.of(two_stages, 1, subtrees.entries)
         self._inputs = np.searchsorted(two_stages.columns_of(0), recourse.inputs)
         self.has_integer_recourse = bool(recourse.program.integer.any())
+        pricer = None if self.has_integers else LpPricer(whole, paths.mean())
         path = sizing.recourse_path("auto", subtrees.count, recourse.program.rows)
+        path = "auto" if pricer else path  # the kernel is needed anyway
         load_kernel(path, run.listener.note)
         evaluator = Evaluator(
             replace(recourse, program=recourse.program.relaxed), subtrees.mean(), path
@@ -77,7 +80,7 @@ class Fan:
             subtrees,
             even_split(subtrees.count, shards).tolist(),
         )
-        run.team.load(Scenarios(whole, paths, shared, self._edges, *tests))
+        run.team.load(Scenarios(whole, pricer, paths, shared, self._edges, *tests))
 
     def average(self, table: Floats) -> Floats:
         """Each number replaced by the mean of its tie."""

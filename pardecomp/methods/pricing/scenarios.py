@@ -11,6 +11,7 @@ from pardecomp.lp.basis import slack_basis
 from pardecomp.lp.solver import Verdict
 from pardecomp.methods.pricing.columns import Clock, Column, price
 from pardecomp.methods.pricing.hull import Goal, Hull
+from pardecomp.methods.pricing.relaxed import LpPricer
 from pardecomp.model.arrays import Bools, Floats, Ints
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.stage import Stage
@@ -50,6 +51,7 @@ class Test(NamedTuple):
 @dataclass
 class Memory:
     hulls: list[Hull]
+    priced: list[Batch]  # one for each scenario, if they are LPs
     batch: Batch | None = None
 
 
@@ -61,6 +63,7 @@ class Scenarios:
     """
 
     whole: Stage
+    pricer: LpPricer | None  # unless there are integers
     paths: Outcomes
     shared: Ints
     edges: list[int]
@@ -74,7 +77,9 @@ class Scenarios:
         return len(self.edges) - 1
 
     def create(self, shard: int) -> Memory:
-        return Memory([Hull(len(self.shared)) for _ in range(*self.edges[shard : shard + 2])])
+        table = self.paths.take(*self.edges[shard : shard + 2])[1]
+        batches = [self.pricer.batch(values) for values in table] if self.pricer else []
+        return Memory([Hull(len(self.shared)) for _ in table], batches)
 
     def answer(
         self, shard: int, state: Memory, message: Price | Approach | Test
@@ -85,7 +90,8 @@ class Scenarios:
         replies: list[object] = []
         for at, values in enumerate(self.paths.take(*self.edges[shard : shard + 2])[1]):
             program = self.whole.program.with_values(self.whole.entries, values)
-            priced = partial(self._price, program, deadline, tally)
+            batch = state.priced[at] if self.pricer else None
+            priced = partial(self._price, program, batch, deadline, tally)
             replies.append(column := priced(message.weights[at], message.prices[at]))
             if isinstance(message, Approach):
                 steps = 1 if program.integer.any() else _INNER_STEPS
@@ -96,11 +102,18 @@ class Scenarios:
         return replies, tally
 
     def _price(
-        self, program: LinearProgram, deadline: float, tally: Tally, weight: float, prices: Floats
+        self,
+        program: LinearProgram,
+        batch: Batch | None,
+        deadline: float,
+        tally: Tally,
+        weight: float,
+        prices: Floats,
     ) -> Column:
         cost = weight * program.cost
         cost[self.shared] += prices
-        column = price(program, cost, deadline, tally)
+        column = self.pricer.price(batch, program, cost, tally) if self.pricer and batch else None
+        column = column or price(program, cost, deadline, tally)
         return column._replace(values=column.values[self.shared]) if len(column.values) else column
 
     def _test(
