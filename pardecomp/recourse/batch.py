@@ -32,7 +32,8 @@ class Tally:
 class Habits:
     """What has worked for a batch so far. It is all counted work, so runs repeat exactly."""
 
-    work_from_neighbor: float = 0.0  # per LP, when starting from the previous node's basis
+    work_from_others: float = 0.0  # per LP, when starting from the neighbour's or the home basis
+    trials: Ints = field(default_factory=lambda: np.zeros(4, np.int64))  # see `kernel.sweep`
     work_from_own: float = 0.0  # per LP, when starting from the node's own last basis
     pool_failures: int = 0
     pool_rest: int = 0  # evaluations until bunching is tried again
@@ -49,6 +50,7 @@ class Batch:
     values: Floats  # outcomes by the stage's entries
     group_starts: Ints
     last_basis: Bytes
+    home_basis: Bytes = field(init=False)  # the one that the batch was given
     bases: Bytes = field(init=False)  # nodes by variables
     has_basis: Bytes = field(init=False)
     slot_hints: Bytes = field(init=False)
@@ -58,7 +60,7 @@ class Batch:
     def __post_init__(self) -> None:
         self.values = np.ascontiguousarray(self.values)
         self.group_starts = self.group_starts.astype(np.int64)
-        self.last_basis = self.last_basis.copy()
+        self.home_basis, self.last_basis = self.last_basis.copy(), self.last_basis.copy()
         self.bases = np.zeros((self.nodes, len(self.last_basis)), np.int8)
         self.has_basis = np.zeros(self.nodes, np.int8)
         self.slot_hints = np.zeros(self.nodes, np.int8)

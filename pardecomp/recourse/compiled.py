@@ -15,13 +15,12 @@ from pardecomp.recourse.kernel import sweep as words
 from pardecomp.recourse.kernel.pivot import INFEASIBLE, OPTIMAL, PAUSED
 from pardecomp.recourse.kernel.sparse import NEGLIGIBLE
 from pardecomp.recourse.kernel.sweep import Control, Nodes, sweep
-from pardecomp.recourse.kernel.tableau import FACTORIZATIONS, PIVOTS
+from pardecomp.recourse.kernel.tableau import PIVOTS, WORK
 from pardecomp.recourse.native.interface import Packed
 from pardecomp.recourse.native.loader import NativeFunction
 
 SWEEP = NativeFunction(sweep)
 
-_PIVOTS_PER_FACTORIZATION = 3.0  # about what a factorisation and its duals cost
 _PIVOTS_PER_ROW = 10  # after these, the LP is left to HiGHS
 _FORGETTING = 0.7  # makes an unused start look better each time, until it is tried again
 _NO_RECORDS = Records(np.zeros(0), np.zeros(0), np.zeros(0))
@@ -50,7 +49,7 @@ class Sweep:
         self._words = control = np.zeros(words.WORDS, np.int64)
         habits = batch.habits
         is_large = loaded.engine.tableau.is_large
-        control[words.FROM_OWN_BASIS] = is_large or habits.work_from_own < habits.work_from_neighbor
+        control[words.FROM_OWN_BASIS] = is_large or habits.work_from_own < habits.work_from_others
         control[words.RECORDING] = evaluation.records is not None
         if evaluation.records is None and self._should_bunch(path):
             control[words.SLOTS] = loaded.engine.pool.slots
@@ -93,13 +92,11 @@ class Sweep:
 
         habits, trickled = self._batch.habits, control[words.TRICKLED]
         if trickled and not self._evaluation.feasibility_cuts:
-            work = (
-                counters[PIVOTS] + _PIVOTS_PER_FACTORIZATION * counters[FACTORIZATIONS]
-            ) / trickled
+            work = counters[WORK] / trickled
             if control[words.FROM_OWN_BASIS]:
                 habits.work_from_own = work
             else:
-                habits.work_from_neighbor = work
+                habits.work_from_others = work
                 habits.work_from_own *= _FORGETTING
         if self._adaptive and control[words.SLOTS] and tally.sifted + tally.bunched < trickled:
             habits.pool_failures += 1
@@ -127,6 +124,8 @@ class Sweep:
             has_basis=batch.has_basis,
             slot_hint=batch.slot_hints,
             last_basis=batch.last_basis,
+            home_basis=batch.home_basis,
+            trials=batch.habits.trials,
             objectives=evaluation.objectives,
             slopes=evaluation.slopes.ravel(),
             node_objectives=records.objectives,

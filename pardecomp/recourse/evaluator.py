@@ -1,6 +1,7 @@
 """Evaluates batches of a stage's nodes: their expected cost at a state, and the cuts for it."""
 
 import threading
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -57,7 +58,7 @@ class Evaluator:
         """
         stage, values = self.stage.recession(batch.values)
         far = Evaluator(stage, self.stage.recession(self.typical)[1], self.path)
-        far_batch = replace(batch, values=values, continues=None, habits=replace(batch.habits))
+        far_batch = replace(batch, values=values, continues=None, habits=deepcopy(batch.habits))
         evaluation = far._solve(
             far_batch,
             directions,

@@ -15,6 +15,7 @@ from pardecomp.recourse.kernel.tableau import (
     LENIENCE,
     PIVOTS,
     UPDATES,
+    WORK,
     Limits,
     Lp,
     Tableau,
@@ -25,6 +26,7 @@ from pardecomp.recourse.native.interface import kernel
 PIVOTED, OPTIMAL, INFEASIBLE, UNDECIDED, PAUSED = range(5)
 _NONE = -1
 _RUN = 64
+_PIVOT_WORK = 40  # however sparse it is
 _LEAST_WEIGHT = 1e-4
 _FEW_CANDIDATES = 24
 _SMALLEST_PIVOT = 1e-9
@@ -74,6 +76,7 @@ def pivot_once(lp: Lp, limits: Limits, tableau: Tableau) -> int:
     _reweigh(tableau, position, entering)
     _step_primal(lp, limits, tableau, position, entering, bound)
     push_update(tableau.etas, position, column)
+    tableau.counters[WORK] += _PIVOT_WORK + tableau.pivot_row.size[0] + 3 * column.size[0]
     tableau.counters[PIVOTS] += 1
     tableau.counters[UPDATES] += 1
     return PIVOTED

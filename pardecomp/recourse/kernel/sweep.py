@@ -14,13 +14,16 @@ from pardecomp.recourse.kernel.outcomes import (
 )
 from pardecomp.recourse.kernel.pivot import INFEASIBLE, OPTIMAL, PAUSED, UNDECIDED
 from pardecomp.recourse.kernel.simplex import NOTHING, optimize
-from pardecomp.recourse.kernel.tableau import Lp, Tableau
+from pardecomp.recourse.kernel.tableau import WORK, Lp, Tableau
 from pardecomp.recourse.native.interface import Counts, Flags, Reals, kernel
 
 # Places in `Control.words`. The caller sets the first six. A sweep moves the first two along.
 NODE, GROUP, SLOTS, FROM_OWN_BASIS, SIFTING, RECORDING = range(6)
 SIFTED, BUNCHED, TRICKLED, VALID, LAST_SLOT, PAUSES = range(6, 12)
 WORDS = 12
+
+# Places in `Nodes.trials`: the work that each cold start has taken, and then its number of LPs.
+_FROM_HOME, _FROM_NEIGHBOR, _WARM = 0, 2, -1
 
 _NO_SLOT = -1
 _FREE_ADMISSIONS = 6  # after these, the pool grows only as fast as it earns its keep
@@ -54,7 +57,9 @@ class Nodes(NamedTuple):
     bases: Flags
     has_basis: Flags
     slot_hint: Flags
-    last_basis: Flags  # where a node starts that has no basis of its own
+    last_basis: Flags  # of the node before the first
+    home_basis: Flags
+    trials: Counts
     objectives: Reals  # results by group
     slopes: Reals
     node_objectives: Reals  # results by node, if recording
@@ -174,15 +179,11 @@ def _sift(engine: Engine, nodes: Nodes, words: Counts, outcome: int, slot: int) 
 @kernel
 def _trickle(engine: Engine, nodes: Nodes, words: Counts, outcome: int) -> int:
     lp, tableau, node = engine.lp, engine.tableau, words[NODE]
-    size, at = (
-        lp.matrix.rows + lp.matrix.columns,
-        node * (engine.placement.rows + lp.matrix.columns),
-    )
-    has_own = (words[FROM_OWN_BASIS] and nodes.has_basis[node]) or words[PAUSES]
-    if has_own and not _shares_factors(nodes.bases, at, tableau.status, size):
-        _copy(nodes.bases, at, tableau.status, 0, size)
-        words[VALID] = NOTHING
+    start, before = _start(engine, nodes, words), tableau.counters[WORK]
     verdict, objective = optimize(lp, tableau, words[VALID])
+    if start != _WARM:
+        nodes.trials[start] += tableau.counters[WORK] - before
+        nodes.trials[start + 1] += 1
     words[PAUSES] = words[PAUSES] + 1 if verdict == PAUSED else 0
     if verdict == PAUSED or (tableau.is_large and verdict == INFEASIBLE):
         _remember(engine, nodes, node)  # so that its pivots are not lost
@@ -199,6 +200,26 @@ def _trickle(engine: Engine, nodes: Nodes, words: Counts, outcome: int) -> int:
     words[TRICKLED] += 1
     words[NODE] += 1
     return OPTIMAL
+
+
+@kernel
+def _start(engine: Engine, nodes: Nodes, words: Counts) -> int:
+    """From the node's own basis; or from its neighbour's or the home basis, whichever has paid.
+
+    A basis that has passed from node to node is often far denser than the one they set out from.
+    Each mean counts one free LP more, so a start that has seldom been tried gets another chance.
+    """
+    columns, node, trials = engine.lp.matrix.columns, words[NODE], nodes.trials
+    start, source, at = _WARM, nodes.bases, node * (engine.placement.rows + columns)
+    if not ((words[FROM_OWN_BASIS] and nodes.has_basis[node]) or words[PAUSES]):
+        at_home = trials[_FROM_HOME] / (trials[_FROM_HOME + 1] + 1)
+        if engine.tableau.is_large or trials[_FROM_NEIGHBOR] < at_home * (trials[_FROM_NEIGHBOR + 1] + 1):
+            return _FROM_NEIGHBOR
+        start, source, at = _FROM_HOME, nodes.home_basis, 0
+    if not _shares_factors(source, at, engine.tableau.status, engine.lp.matrix.rows + columns):
+        _copy(source, at, engine.tableau.status, 0, engine.lp.matrix.rows + columns)
+        words[VALID] = NOTHING
+    return start
 
 
 @kernel

@@ -23,8 +23,8 @@ _ROUNDING = 1e-13  # the share of a row's terms that its residual may be, beyond
 LENIENCE = 10.0
 """A bound that no pivot can restore may be missed by this many tolerances, as HiGHS would allow."""
 
-# Places in `Tableau.counters`.
-PIVOTS, FACTORIZATIONS, UPDATES, FACTOR_SIZE = range(4)
+# Places in `Tableau.counters`. The work is a count of entries that stands in for time.
+PIVOTS, WORK, UPDATES, FACTOR_SIZE = range(4)
 
 
 class Limits(NamedTuple):
@@ -104,7 +104,7 @@ def new_tableau(matrix: Constraints, folds: int, *, is_large: bool) -> Tableau:
 @kernel
 def refactorize(lp: Lp, tableau: Tableau) -> bool:
     fits = factorize(lp.matrix, tableau.status, tableau.basic, tableau.etas, tableau.elimination)
-    tableau.counters[FACTORIZATIONS] += 1
+    tableau.counters[WORK] += 2 * entries_used(tableau.etas) + lp.matrix.rows + lp.matrix.columns // 2
     tableau.counters[UPDATES] = 0
     tableau.counters[FACTOR_SIZE] = entries_used(tableau.etas)
     return fits

@@ -5,6 +5,7 @@ an array is a bare pointer: it has no length, no slices and no negative indices,
 allocated. The same function also runs as Python on numpy arrays, which checks its indices.
 """
 
+import ctypes
 import struct
 from collections.abc import Callable
 from functools import cache
@@ -39,8 +40,9 @@ class Packed:
 
     def __init__(self, record: Any) -> None:
         self.record = record
-        self._words = np.frombuffer(bytearray(_words(record)), np.uint64)
-        self.address: int = self._words.ctypes.data
+        words = _words(record)
+        self._struct = ctypes.create_string_buffer(words, len(words))
+        self.address = ctypes.addressof(self._struct)
 
 
 @cache
@@ -61,7 +63,16 @@ def _words(record: Any) -> bytes:
         elif element is None:
             words.append(_words(value))
         elif value.dtype == element and value.ndim == 1 and value.flags.c_contiguous:
-            words.append(struct.pack("Q", value.ctypes.data))
+            words.append(struct.pack("Q", _address(value)))
         else:
             raise TypeError(f"{name} must be a flat, contiguous array of {element}")
     return b"".join(words)
+
+
+
+
+def _address(array: NDArray[Any]) -> int:
+    """The buffer protocol is several times quicker, but takes no empty or read-only array."""
+    if array.size and array.flags.writeable:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    return array.ctypes.data if array.size else 0
