@@ -128,6 +128,11 @@ class CutPool:
         np.maximum.at(model, cuts.groups, np.where(cuts.feasibility, -np.inf, heights))
         return model
 
+    def slope_sum(self, cuts: Cuts, weights: Floats, columns: int) -> Floats:
+        if len(self.supports) > 1:
+            return self.slope_matrix(cuts, columns).transposed @ weights
+        return np.bincount(self.supports[0], weights @ cuts.slopes, columns).astype(float)
+
     def slope_matrix(self, cuts: Cuts, columns: int) -> Matrix:
         rows, places = np.nonzero(cuts.slopes)
         owners = cuts.groups[rows] if len(self.supports) > 1 else 0

@@ -4,6 +4,8 @@ The thetas are eliminated, as each cut has only one, so an iteration costs one d
 first-stage columns however many groups there are. That is what makes it faster than the libraries.
 """
 
+from typing import Any
+
 import numpy as np
 
 from pardecomp.master.qp import BundleQp, QpSolution, binds
@@ -25,6 +27,8 @@ class _Inequalities:
         self.firsts, self.slopes, self.support = qp.firsts, qp.slopes, qp.supports[0]
         if len(qp.supports) > 1:
             self.slopes, self.support = qp.slope_matrix().dense(), np.arange(self.size)
+        is_whole = np.array_equal(self.support, np.arange(self.size))
+        self.square: Any = (slice(self.size),) * 2 if is_whole else np.ix_(*[self.support] * 2)
         self.matrix, self.equations = qp.rows.dense(), qp.equations.dense()
         below, above = np.flatnonzero(qp.lower > -np.inf), np.flatnonzero(qp.upper < np.inf)
         self.bounded = np.concatenate([below, above])
@@ -75,7 +79,7 @@ class _NewtonSystem:
 
         self._matrix = matrix = np.zeros((n + len(qp.targets),) * 2)
         matrix[:n, :n] = rows.T @ rows
-        matrix[np.ix_(g.support, g.support)] += spread.T @ spread
+        matrix[g.square] += spread.T @ spread
         matrix[n:, :n], matrix[:n, n:] = g.equations, -g.equations.T
         diagonal = matrix.ravel()[:: len(matrix) + 1]
         diagonal[:n] += qp.curvature + np.bincount(g.bounded, weights[g.bounds], n)

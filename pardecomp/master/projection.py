@@ -14,10 +14,10 @@ from pardecomp.model.matrix import Matrix
 
 _LARGEST_DENSE = 700  # first-stage columns and rows, added up
 _REGULARIZATION = 1e-11
-_ACCURACY = 1e-3  # as a share of the expected gain
+_ACCURACY = 1e-2  # as a share of the expected gain
 _BINDING_SHARE = 0.02  # of its group's multipliers, for a cut to count as binding
-_ATTEMPTS = 2  # another, if parked cuts take back more than a share of the gain
-_MISSED_SHARE = 0.1
+_ATTEMPTS = 8  # another, if parked cuts take back more than a share of the step's gain
+_MISSED_SHARE = 0.5
 _TOLERANCE = 1e-9  # on the first stage's rows
 _ROUNDING = 1e-14
 _OTHER_CURVATURE = 1e-6  # for columns that the recourse does not see
@@ -42,20 +42,23 @@ def project(master: Master, request: Request) -> Floats | None:
     """The point asked for. None if the QP fails or ends infeasible."""
     pool, step = master.pool, _Step(master, request)
     solve = solve_qp if step.is_dense else solve_sparse_qp
-    x = None
+    x = weights = None
     for _ in range(_ATTEMPTS):
         qp, numbers = step.qp()
         solution = solve(qp, _ACCURACY, step.tolerance)
         if solution is None:
             break
-        pool.age(numbers, solution.cut_weights > _BINDING_SHARE)
-        x = step.point(qp, solution)
+        if weights is None:  # only once, or the cuts just recalled would push others out
+            pool.age(numbers, solution.cut_weights > _BINDING_SHARE)
+        x, weights = step.point(qp, solution), (numbers, solution.cut_weights)
         thetas = step.model + request.gain * solution.thetas
         if x is None or not pool.recall_violated(x, thetas):
             break
-        missed = (pool.model(x) - thetas).sum()
-        if missed < _MISSED_SHARE * request.gain:
+        gain = (step.model - thetas).sum() + master.first.cost @ (request.center - x)
+        if (pool.model(x) - thetas).sum() < _MISSED_SHARE * max(gain, _ACCURACY * request.gain):
             break
+    if weights and request.level is None:
+        master.bound_by(*weights)
     return x
 
 

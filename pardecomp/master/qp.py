@@ -1,4 +1,4 @@
-"""The QP of a proximal or level step. Its answer only proposes a point: no bound rests on it."""
+"""The QP of a proximal or level step. No bound rests on its being solved well."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -46,8 +46,9 @@ class BundleQp:
 
     def shares(self, multipliers: Floats) -> Floats:
         """Each cut's part of its group's multipliers."""
-        totals = np.add.reduceat(multipliers, self.firsts)
-        return multipliers / np.where(totals > 0, totals, 1.0)[self.groups]
+        positive = np.maximum(multipliers, 1e-200)
+        shares: Floats = positive / np.add.reduceat(positive, self.firsts)[self.groups]
+        return shares
 
 
 class QpSolution(NamedTuple):

@@ -4,12 +4,13 @@ Its LP holds the pool's working cuts, and recalls a parked one when a solution v
 only relaxes the LP, so its optimum is a lower bound throughout.
 """
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pardecomp.errors import naming
+from pardecomp.errors import LpError, naming
 from pardecomp.lp.certificates import descent_direction
 from pardecomp.lp.dual import DualSolver
 from pardecomp.lp.solver import Solver, Verdict
@@ -58,6 +59,7 @@ class Master:
         self._loaded = np.zeros(0, np.int64)  # the cuts in the LP, in its order
         self._scales = np.zeros(0)  # by number: what a loaded cut's row was multiplied by
         self._is_boxed = False
+        self._digest: Master | None = None
         self.solver = (DualSolver if as_dual else Solver)(
             first,
             primal_feasibility_tolerance=_TOLERANCE,
@@ -84,8 +86,8 @@ class Master:
             ~pool.cuts.feasibility & (heights == pool.highest(heights)[pool.cuts.groups])
         )
         one_each = top[np.unique(pool.cuts.groups[top], return_index=True)[1]]
-        slopes = pool.slope_matrix(pool.cuts.take(one_each), self.first.columns)
-        return self.first.cost + slopes.transposed @ np.ones(len(one_each))
+        cuts, weights = pool.cuts.take(one_each), np.ones(len(one_each))
+        return self.first.cost + pool.slope_sum(cuts, weights, self.first.columns)
 
     def minimize(self, box: Box | None = None) -> Plan:
         """The model's minimum, with the state columns kept within a box if one is given."""
@@ -112,6 +114,25 @@ class Master:
             self.duals = solution.duals[: self.first.rows] / self._weight
             self._weigh_cuts(solution.duals[self.first.rows :])
         return Plan(verdict, x.clip(self.first.lower, self.first.upper), value)
+
+    def bound_by(self, numbers: Ints, weights: Floats) -> None:
+        """A cheap bound, from weights on cuts that add up to 1 in each group.
+
+        Such a sum is a cut on the whole cost. An LP of these sums alone has one row for each call.
+        """
+        if self._digest is None:
+            self._digest = Master(self.first.relaxed, 1, self.state[None, :])
+        digest, cuts = self._digest, self.pool.cuts.take(numbers)
+        if not np.bincount(cuts.groups, minlength=self.pool.groups).all():
+            return
+        slope = self.pool.slope_sum(cuts, weights, self.first.columns)[None, self.state]
+        intercept = np.array([weights @ cuts.intercepts])
+        digest.pool.add(Cuts(np.zeros(1, np.int64), intercept, slope, np.zeros(1, bool)))
+        digest.magnitude = self.magnitude
+        with contextlib.suppress(LpError):
+            digest.minimize()
+        if digest.bound > self.bound and self._has_objective:
+            self.bound, self.duals = digest.bound, digest.duals
 
     def region(self) -> LinearProgram:
         """The first stage with its feasibility cuts."""

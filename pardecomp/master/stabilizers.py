@@ -116,6 +116,7 @@ class _Regional(Stabilizer):
         self.reach, self._scales = 0.0, np.zeros(0)
         self._center_cost = self._promise = 0.0
         self._misses = self._recoveries = 0
+        self._proven_reach = math.inf  # of the last step that found a clearly better point
 
     def propose(self, master: Master, center: Center) -> Floats | None:
         self._scales = self.scales(master, center)
@@ -153,7 +154,7 @@ class _Regional(Stabilizer):
         delivered = (self._center_cost - cost) / self._promise
         self._misses = 0 if delivered > 0 else self._misses + 1
         if delivered > 0.25:
-            self.reach *= self._growth(delivered)
+            self.reach = self._proven_reach = self.reach * self._growth(delivered)
         elif math.isfinite(cost) and (delivered < -3 or (delivered < -1 and self._misses >= 3)):
             self.reach /= min(-delivered, 4.0)
             self._misses = 0
@@ -161,6 +162,7 @@ class _Regional(Stabilizer):
             self.reach /= self._AFTER_A_MISS
 
     def shorten(self) -> None:
+        self.reach = min(self.reach, self._proven_reach)
         self.reach /= self._SHORTENING ** (0.4 if self._is_scaled else 1.0)
         self._recoveries = 0
 

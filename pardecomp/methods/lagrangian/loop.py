@@ -7,6 +7,7 @@ import numpy as np
 
 from pardecomp.lp.solver import Verdict
 from pardecomp.master.restricted import Master
+from pardecomp.methods.lagrangian.start import relaxation_start
 from pardecomp.methods.lshaped.loop import keep_cuts
 from pardecomp.methods.method import OpenError
 from pardecomp.methods.pricing.candidates import Candidates, NoDecisionError
@@ -20,6 +21,7 @@ from pardecomp.results.records import Status
 
 _PATIENCE = 5  # subgradient steps without a better bound, before the step is halved
 _MEMORY = 0.98
+_SMALL_QP = 300  # prices
 
 
 def solve_lagrangian(problem: Problem, fan: Fan, candidates: Candidates, run: Run) -> Status:
@@ -38,8 +40,18 @@ def solve_lagrangian(problem: Problem, fan: Fan, candidates: Candidates, run: Ru
     keep_cuts(master, run)
     stabilize = run.options.stabilize
     if stabilize == "auto":
-        stabilize = "proximal"
+        stabilize = "proximal" if count <= _SMALL_QP else "trust-region"
     run.listener.note(f"Tactics: {count:,} price(s), stabiliser {stabilize}")
+
+    first_prices = None
+    if (
+        run.options.stabilize == "auto"
+        and not master.pool.size
+        and (start := relaxation_start(problem, fan, run))
+    ):
+        run.listener.note("The prices start from those of the LP relaxation")
+        candidates.consider(start.decision, [])
+        first_prices = start.prices
 
     def recover() -> None:
         cuts = master.pool.cuts
@@ -48,7 +60,7 @@ def solve_lagrangian(problem: Problem, fan: Fan, candidates: Candidates, run: Ru
             consensus = points.mean(axis=0) if master.duals is None else -master.duals
             candidates.consider(consensus, list(points))
 
-    status = maximize_dual(fan, master, stabilize, recover, run)
+    status = maximize_dual(fan, master, stabilize, recover, run, first_prices)
     if status == Status.UNBOUNDED:
         raise NoDecisionError
     if status == Status.INFEASIBLE:

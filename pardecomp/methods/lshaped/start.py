@@ -28,7 +28,7 @@ from pardecomp.recourse.sizing import is_large
 from pardecomp.results.records import Status
 
 _WORTH_PRESOLVING = 2000  # rows
-_REHEARSAL_GAP, _ROUGH_GAP = 1e-3, 1e-2
+_REHEARSAL_GAP = 1e-2
 _REHEARSAL_ITERATIONS = 40
 
 
@@ -127,8 +127,7 @@ def _rehearse(
     first: LinearProgram, blocks: list[Block], tactics: Tactics, carried: _Carried, run: Run
 ) -> None:
     """Solve a subsample roughly. None of its bounds or cuts hold for the whole."""
-    gap = _ROUGH_GAP if tactics.has_large_lps else _REHEARSAL_GAP
-    aside = run.aside(gap=gap, max_iterations=_REHEARSAL_ITERATIONS)
+    aside = run.aside(gap=_REHEARSAL_GAP, max_iterations=_REHEARSAL_ITERATIONS)
     _, oracle = _iterate(first, blocks, tactics, carried, aside)
     carried.stabilizer.shorten()
     if aside.decision is not None:

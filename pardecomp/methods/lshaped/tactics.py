@@ -15,7 +15,7 @@ from pardecomp.recourse import sizing
 _FEWEST_GROUPS, _MOST_GROUPS, _REHEARSAL_GROUPS = 128, 512, 32
 _INTEGER_GROUPS = 8  # branch and bound solves the master many times over
 _BATCHES = 4
-_REHEARSAL_SHARE, _LEAST_REHEARSAL = 16, 50
+_REHEARSAL_SHARE, _LEAST_REHEARSAL = 8, 50
 _SMALL_STATE = 8  # cutting planes converge quickly in this few dimensions
 _SMALL_QP = 700  # first-stage rows and columns
 _WORTH_A_QP = 3e6  # work in one evaluation

@@ -58,7 +58,7 @@ class Fan:
             width = len(problem.columns_of(t))
             tables.append(ties + ancestors[t][:, None] * width + np.arange(width))
             ties += tree.levels[t].size * width
-        self.ties = np.hstack(tables)
+        self.ties, self.ancestors = np.hstack(tables), ancestors
 
         two_stages = merged(problem, [1, stages - 1])
         subtrees = two_stages.independent.outcomes(1)
@@ -80,7 +80,12 @@ class Fan:
             subtrees,
             even_split(subtrees.count, shards).tolist(),
         )
-        run.team.load(Scenarios(whole, pricer, paths, shared, self._edges, *tests))
+        self.scenarios = Scenarios(whole, pricer, paths, shared, self._edges, *tests)
+        self.load()
+
+    def load(self) -> None:
+        """Give the workers the scenarios afresh."""
+        self._run.team.load(self.scenarios)
 
     def average(self, table: Floats) -> Floats:
         """Each number replaced by the mean of its tie."""

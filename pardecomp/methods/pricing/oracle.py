@@ -83,7 +83,12 @@ def cuts_of(blocks: Blocks, columns: list[tuple[int, Column]]) -> Cuts:
 
 
 def maximize_dual(
-    blocks: Blocks, master: Master, stabilize: str, recover: Callable[[], None], run: Run
+    blocks: Blocks,
+    master: Master,
+    stabilize: str,
+    recover: Callable[[], None],
+    run: Run,
+    start: Floats | None = None,
 ) -> Status:
     """The status of the negated dual. After each iteration, `recover` may offer a decision."""
 
@@ -92,6 +97,7 @@ def maximize_dual(
         recover()
 
     inner = run.within(relay, gap=_GAP_SHARE * run.target)
-    pool, zero = master.pool, np.zeros(master.first.columns)
-    start = zero if (pool.cuts.intercepts[pool.cuts.feasibility] <= 0).all() else None
+    pool = master.pool
+    if start is None and (pool.cuts.intercepts[pool.cuts.feasibility] <= 0).all():
+        start = np.zeros(master.first.columns)
     return LShaped(master, PricingOracle(blocks), STABILIZERS[stabilize](), inner).solve(start)

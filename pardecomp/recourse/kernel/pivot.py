@@ -119,8 +119,11 @@ def _price_row(tableau: Tableau, sign: float) -> None:
 
 @kernel
 def _ratio_test(lp: Lp, limits: Limits, tableau: Tableau, excess: float) -> tuple[int, int]:
-    """The entering variable, and how many of the first `candidates` must flip."""
-    row, candidates = tableau.pivot_row, tableau.candidates
+    """The entering variable, and how many of the first `candidates` must flip.
+
+    Of those that tie, it prefers a large pivot in a short column, which keeps the basis sparse.
+    """
+    row, candidates, starts = tableau.pivot_row, tableau.candidates, lp.matrix.by_column.start
     count = 0
     for k in range(row.size[0]):
         j = row.place[k]
@@ -140,8 +143,9 @@ def _ratio_test(lp: Lp, limits: Limits, tableau: Tableau, excess: float) -> tupl
                 candidates[k], candidates[group_end] = candidates[group_end], j
                 group_end += 1
                 excess -= abs(row.value[j]) * (limits.upper[j] - limits.lower[j])
-                if abs(row.value[j]) > largest:
-                    entering, largest = j, abs(row.value[j])
+                appeal = row.value[j] ** 2 / (starts[j + 1] - starts[j])
+                if appeal > largest:
+                    entering, largest = j, appeal
         if excess <= (rounding if group_end == count else 0.0) or entering == _NONE:
             return entering, passed
         passed = group_end

@@ -213,7 +213,9 @@ def _start(engine: Engine, nodes: Nodes, words: Counts) -> int:
     start, source, at = _WARM, nodes.bases, node * (engine.placement.rows + columns)
     if not ((words[FROM_OWN_BASIS] and nodes.has_basis[node]) or words[PAUSES]):
         at_home = trials[_FROM_HOME] / (trials[_FROM_HOME + 1] + 1)
-        if engine.tableau.is_large or trials[_FROM_NEIGHBOR] < at_home * (trials[_FROM_NEIGHBOR + 1] + 1):
+        if engine.tableau.is_large or trials[_FROM_NEIGHBOR] < at_home * (
+            trials[_FROM_NEIGHBOR + 1] + 1
+        ):
             return _FROM_NEIGHBOR
         start, source, at = _FROM_HOME, nodes.home_basis, 0
     if not _shares_factors(source, at, engine.tableau.status, engine.lp.matrix.rows + columns):

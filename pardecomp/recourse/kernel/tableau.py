@@ -104,7 +104,9 @@ def new_tableau(matrix: Constraints, folds: int, *, is_large: bool) -> Tableau:
 @kernel
 def refactorize(lp: Lp, tableau: Tableau) -> bool:
     fits = factorize(lp.matrix, tableau.status, tableau.basic, tableau.etas, tableau.elimination)
-    tableau.counters[WORK] += 2 * entries_used(tableau.etas) + lp.matrix.rows + lp.matrix.columns // 2
+    tableau.counters[WORK] += (
+        2 * entries_used(tableau.etas) + lp.matrix.rows + lp.matrix.columns // 2
+    )
     tableau.counters[UPDATES] = 0
     tableau.counters[FACTOR_SIZE] = entries_used(tableau.etas)
     return fits

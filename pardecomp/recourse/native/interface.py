@@ -69,8 +69,6 @@ def _words(record: Any) -> bytes:
     return b"".join(words)
 
 
-
-
 def _address(array: NDArray[Any]) -> int:
     """The buffer protocol is several times quicker, but takes no empty or read-only array."""
     if array.size and array.flags.writeable:
