@@ -21,8 +21,8 @@ INSTANCES = {
 AGREEMENT = 3e-5  # at its default tolerances HiGHS is no closer on scenarios of low probability
 
 
-def convert(source: Path, target: Path, samples: int | None) -> Path:
-    sample = ["--samples", str(samples)] if samples else []
+def convert(source: Path, target: Path, samples: int | None, seed: int = 0) -> Path:
+    sample = ["--samples", str(samples), "--seed", str(seed)] if samples else []
     subprocess.run(
         [*PARDECOMP, "convert", source, target, *sample], check=True, capture_output=True
     )
@@ -71,23 +71,28 @@ def compare(name: str, ours: Timing, peers: dict[str, Path], limit: float) -> fl
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("--limit", type=float, default=300, help="seconds until a peer is cut off")
+    options.add_argument("--seed", type=int, default=0, help="of the samples")
+    options.add_argument("names", nargs="*", default=[*INSTANCES, "LandS"])
     arguments = options.parse_args()
     warm_up()
     header(
         "problem", "pardecomp", "SCIP Benders", "HiGHS interior", "HiGHS simplex", "times faster"
     )
     ratios = []
-    for name, (path, samples) in INSTANCES.items():
+    for name in filter(INSTANCES.get, arguments.names):
+        path, samples = INSTANCES[name]
         with tempfile.TemporaryDirectory() as scratch:
-            files = convert(arguments.smps / path, Path(scratch) / "smps", samples)
+            files = convert(arguments.smps / path, Path(scratch) / "smps", samples, arguments.seed)
             stem = next(files.glob("*.cor")).stem
             (files / f"{stem}.smps").write_text(f"{stem}.cor\n{stem}.tim\n{stem}.sto\n")
             whole = convert(files, Path(scratch) / "whole.mps", None)
             ours = solve(files, "--threads", 1, repeat=arguments.repeat)
             peers = {"scip": files, "ipm": whole, "simplex": whole}
             ratios.append(compare(name, ours, peers, arguments.limit))
-    row("geometric mean", "", "", "", "", f"{statistics.geometric_mean(ratios):.0f}")
-
+    if ratios:
+        row("geometric mean", "", "", "", "", f"{statistics.geometric_mean(ratios):.0f}")
+    if "LandS" not in arguments.names:
+        return
     with tempfile.TemporaryDirectory() as scratch:
         lands = arguments.smps / "sampling/lands_lsw"
         whole = convert(lands, Path(scratch) / "whole.mps", 10_000)

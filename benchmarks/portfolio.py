@@ -27,6 +27,7 @@ def main() -> None:
         "--limit", type=float, default=600, help="seconds for HiGHS; 0 leaves it out"
     )
     options.add_argument("--ratio", type=float, default=1000, help="or this multiple of our time")
+    options.add_argument("--gap", type=float, help="in place of each size's own")
     arguments = options.parse_args()
     warm_up()
     header(
@@ -40,7 +41,7 @@ def main() -> None:
     )
     for size in arguments.sizes:
         problem = ["example:portfolio", "--set", f"size={size}"]
-        run = solve(*problem, "--gap", GAPS[size[3:]], ranks=2)
+        run = solve(*problem, "--gap", arguments.gap or GAPS[size[3:]], ranks=2)
         found, has_peer = run.output, arguments.limit and "Small" in size
         limit = min(arguments.limit, arguments.ratio * run.seconds)
         peers = highs(problem, found["objective"], limit) if has_peer else ["", ""]

@@ -1,9 +1,11 @@
 """An interior-point method for the small, dense QPs of the proximal and level steps.
 
 The thetas are eliminated, as each cut has only one, so an iteration costs one dense system in the
-first-stage columns however many groups there are. That is what makes it faster than the libraries.
+first-stage columns however many groups there are; or in the cuts and rows, if those are fewer.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ _REGULARIZATION = 1e-10
 _GRACE = 6  # iterations for the residuals to follow, once the gap is small enough
 _PASSABLE = 1000  # how far short of the accuracy the best point may stay, if they never do
 _START = 0.03
+_WIDE, _FEW = 1.5, 100  # columns for each cut and row, from which the system is turned round
 
 
 class _Inequalities:
@@ -28,7 +31,8 @@ class _Inequalities:
         if len(qp.supports) > 1:
             self.slopes, self.support = qp.slope_matrix().dense(), np.arange(self.size)
         is_whole = np.array_equal(self.support, np.arange(self.size))
-        self.square: Any = (slice(self.size),) * 2 if is_whole else np.ix_(*[self.support] * 2)
+        self.columns: Any = slice(self.size) if is_whole else self.support  # a slice is quicker
+        self.square: Any = (self.columns,) * 2 if is_whole else np.ix_(*[self.support] * 2)
         self.matrix, self.equations = qp.rows.dense(), qp.equations.dense()
         below, above = np.flatnonzero(qp.lower > -np.inf), np.flatnonzero(qp.upper < np.inf)
         self.bounded = np.concatenate([below, above])
@@ -77,13 +81,9 @@ class _NewtonSystem:
         spread *= np.sqrt(of_cuts)[:, None]
         rows = g.matrix * np.sqrt(weights[g.rows])[:, None]
 
-        self._matrix = matrix = np.zeros((n + len(qp.targets),) * 2)
-        matrix[:n, :n] = rows.T @ rows
-        matrix[g.square] += spread.T @ spread
-        matrix[n:, :n], matrix[:n, n:] = g.equations, -g.equations.T
-        diagonal = matrix.ravel()[:: len(matrix) + 1]
-        diagonal[:n] += qp.curvature + np.bincount(g.bounded, weights[g.bounds], n)
-        diagonal += _REGULARIZATION
+        diagonal = qp.curvature + np.bincount(g.bounded, weights[g.bounds], n) + _REGULARIZATION
+        is_wide = n > _WIDE * (len(spread) + len(rows) + len(qp.targets) + _FEW)
+        self._solve_reduced = (_by_rows if is_wide else _by_columns)(g, diagonal, spread, rows)
         if qp.level is not None:  # its row is a rank-one term, added by Sherman and Morrison's rule
             self._to_level = self._solve_without_level(g.model, np.zeros(len(qp.targets)))
             self._resistance = 1 / weights[-1] + g.model @ self._to_level[0]
@@ -99,9 +99,42 @@ class _NewtonSystem:
         n, support = self._g.size, self._g.support
         reduced = np.concatenate([r[:n], e])
         reduced[support] += r[n:] @ self._means
-        solved = np.linalg.solve(self._matrix, reduced)
+        solved = self._solve_reduced(reduced)
         thetas = r[n:] / self._totals + self._means @ solved[support]
         return np.concatenate([solved[:n], thetas]), solved[n:]
+
+
+def _by_columns(
+    g: _Inequalities, diagonal: Floats, spread: Floats, rows: Floats
+) -> Callable[[Floats], Any]:
+    """The system without the thetas, formed as it stands."""
+    n = g.size
+    matrix = np.zeros((n + len(g.equations),) * 2)
+    if len(rows):
+        matrix[:n, :n] = rows.T @ rows
+    matrix[g.square] += spread.T @ spread
+    matrix[n:, :n], matrix[:n, n:] = g.equations, -g.equations.T
+    matrix.ravel()[:: len(matrix) + 1] += np.append(diagonal, [_REGULARIZATION] * len(g.equations))
+    return partial(np.linalg.solve, matrix)
+
+
+def _by_rows(
+    g: _Inequalities, diagonal: Floats, spread: Floats, rows: Floats
+) -> Callable[[Floats], Any]:
+    """The same system by Woodbury's identity, with an unknown for each cut and row."""
+    n, inequalities, roots = g.size, len(spread) + len(rows), np.sqrt(diagonal)
+    stacked = np.vstack([np.zeros((len(spread), n)), rows, g.equations])
+    stacked[: len(spread), g.columns] = spread
+    stacked /= roots
+    own = np.where(np.arange(len(stacked)) < inequalities, 1.0, _REGULARIZATION)
+    matrix = stacked @ stacked.T + np.diag(own)
+
+    def solve(sides: Floats) -> Floats:
+        free = sides[:n] / roots
+        z = np.linalg.solve(matrix, stacked @ free - np.append(np.zeros(inequalities), sides[n:]))
+        return np.append((free - z @ stacked) / roots, -z[inequalities:])
+
+    return solve
 
 
 def solve_qp(qp: BundleQp, accuracy: float, tolerance: float) -> QpSolution | None:

@@ -12,7 +12,7 @@ from pardecomp.master.sparse_qp import solve_sparse_qp
 from pardecomp.model.arrays import Floats, Ints, positions
 from pardecomp.model.matrix import Matrix
 
-_LARGEST_DENSE = 700  # first-stage columns and rows, added up
+_LARGEST_DENSE = 700  # first-stage rows; and columns, unless every cut has most of them
 _REGULARIZATION = 1e-11
 _ACCURACY = 1e-2  # as a share of the expected gain
 _BINDING_SHARE = 0.02  # of its group's multipliers, for a cut to count as binding
@@ -73,7 +73,8 @@ class _Step:
         self.heights = pool.heights(pool.cuts, request.center)
         self.model = pool.highest(self.heights)
         pool.recall(self.heights == self.model[pool.cuts.groups])
-        self.is_dense = first.rows + first.columns <= _LARGEST_DENSE
+        has_dense_cuts = len(pool.supports) == 1 and 2 * len(master.state) > first.columns
+        self.is_dense = first.rows + first.columns * (not has_dense_cuts) <= _LARGEST_DENSE
 
         matrix, is_blocking = first.matrix, pool.cuts.feasibility
         activity = matrix @ request.center

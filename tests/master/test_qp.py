@@ -47,5 +47,25 @@ def test_steps(solve, changes, step):
     assert solve(replace(QP, **changes), 1e-9, 1e-10).step == pytest.approx(step, abs=1e-6)
 
 
+def test_a_qp_with_far_more_columns_than_cuts(solve):
+    """The step spreads the fall in the one binding cut evenly, but for the equation's column."""
+    width, slopes = 400, np.outer([-1.0, 1.0], np.ones(400))
+    wide = replace(
+        QP,
+        cost=np.zeros(width),
+        curvature=np.ones(width),
+        groups=np.zeros(2, int),
+        slopes=slopes,
+        supports=np.arange(width)[None, :],
+        heights=np.array([40.0, -40.0]),
+        rows=Matrix.from_dense(np.zeros((0, width))),
+        equations=Matrix.from_dense(np.eye(1, width)),
+        targets=np.array([0.1 + 3.99]),
+        lower=np.zeros(width),
+        upper=np.full(width, np.inf),
+    )
+    assert solve(wide, 1e-9, 1e-10).step == pytest.approx([4.09, *[0.09] * 399], abs=1e-6)
+
+
 def test_an_empty_level_set_is_a_failure_and_not_an_answer(solve):
     assert solve(replace(QP, level=0.5), 1e-6, 1e-10) is None

@@ -17,7 +17,7 @@ _INTEGER_GROUPS = 8  # branch and bound solves the master many times over
 _BATCHES = 4
 _REHEARSAL_SHARE, _LEAST_REHEARSAL = 8, 50
 _SMALL_STATE = 8  # cutting planes converge quickly in this few dimensions
-_SMALL_QP = 700  # first-stage rows and columns
+_SMALL_QP = 700  # first-stage rows, and columns that some cuts lack
 _WORTH_A_QP = 3e6  # work in one evaluation
 _WORTH_REHEARSING = 1e8
 
@@ -63,7 +63,8 @@ def choose_tactics(
 ) -> Tactics:
     total, lps = sum(map(work, blocks)), sum(block.outcomes.count for block in blocks)
     inputs = np.concatenate([block.stage.inputs for block in blocks])
-    is_wide = len(set(inputs.tolist())) > _SMALL_STATE
+    linking = len(set(inputs.tolist()))
+    is_wide = linking > _SMALL_STATE
     is_large = any(sizing.is_large(block.stage) for block in blocks)
     shards = min(lps, options.shards or sizing.shard_count(math.inf if is_large else total))
 
@@ -74,9 +75,8 @@ def choose_tactics(
         if first.integer.any():
             affordable = _INTEGER_GROUPS
         groups = {"single": 1, "multi": lps, "auto": max(len(blocks), affordable)}[groups]
-    suits_qp = (
-        (is_wide or is_large) and first.rows + first.columns <= _SMALL_QP and total >= _WORTH_A_QP
-    )
+    qp_size = first.rows + first.columns - (linking if len(blocks) == 1 else 0)
+    suits_qp = (is_wide or is_large) and qp_size <= _SMALL_QP and total >= _WORTH_A_QP
     best_stabilizer = "proximal" if suits_qp else "trust-region"
     outcomes = max(block.outcomes.count for block in blocks)
     rows = max(block.stage.program.rows for block in blocks)
