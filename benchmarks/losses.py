@@ -1,4 +1,4 @@
-"""Looks for public problems that take HiGHS over a second, and pardecomp longer. One thread each."""
+"""Public problems that take HiGHS over a second, and pardecomp longer. One thread each."""
 
 import csv
 import tempfile

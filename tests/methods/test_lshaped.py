@@ -141,3 +141,15 @@ def test_each_path_does_its_own_work(recourse, used, unused):
     work = lshaped(case("apl1p"), recourse=recourse, cuts="single").work
     assert work[used] > 1000
     assert work[unused] == 0
+
+
+def test_the_lower_bound_follows_a_proximal_run(monkeypatch):
+    """Even if the master's own LP is hardly ever solved."""
+    monkeypatch.setattr("pardecomp.methods.lshaped.loop._LPS_PER_MASTER_PIVOT", 10**9)
+    problem, bounds = pardecomp.read("example:expansion"), []
+    result = pardecomp.solve(
+        problem, stabilize="proximal", callback=lambda step: bounds.append(step.lower_bound)
+    )
+    assert result.status == "optimal"
+    assert len(set(bounds)) > len(bounds) / 2
+    assert max(bounds) <= result.objective

@@ -12,6 +12,7 @@ import pytest
 import pardecomp
 from pardecomp.formats.archive import read_archive, write_archive
 from pardecomp.lp.solver import Solver
+from pardecomp.methods.nested import start as nested_start
 from tests.commands import command, needs_mpi, run_json
 from tests.instances import assert_case_solved, case
 from tests.methods.test_dual import flows
@@ -250,3 +251,23 @@ def test_bounds_that_cross_prove_nothing(tmp_path):
     write_archive(how["checkpoint"], "checkpoint", archive)
     result = pardecomp.solve(case("induced"), **how)
     assert (result.status, "cross" in result.cause) == ("stalled", True)
+
+
+@pytest.mark.parametrize("is_stated", [True, False])
+def test_a_tree_resumes_on_the_shards_that_it_was_saved_with(tmp_path, monkeypatch, is_stated):
+    """Format 1 does not state their number, and had a finer rule for it."""
+    problem, path = (
+        pardecomp.read("example:portfolio", set={"size": "P4-Small"}),
+        tmp_path / "saved",
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(nested_start, "_OVERHEAD", 4)
+        first = pardecomp.solve(problem, checkpoint=path, max_iterations=2)
+    archive = read_archive(path, "checkpoint")
+    assert archive.arrays["shards/count"] == 32
+    if not is_stated:
+        del archive.arrays["shards/count"]
+        write_archive(path, "checkpoint", archive)
+    second = pardecomp.solve(problem, checkpoint=path, resume=True, max_iterations=1)
+    assert second.gap < first.gap / 2
+    assert read_archive(path, "checkpoint").arrays["shards/count"] == 32

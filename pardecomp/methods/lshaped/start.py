@@ -13,7 +13,7 @@ from pardecomp.master.restricted import Master
 from pardecomp.master.stabilizers import STABILIZERS, Stabilizer
 from pardecomp.methods.lshaped.integers import IntegerMaster, solve_with_integers
 from pardecomp.methods.lshaped.layout import lay_out
-from pardecomp.methods.lshaped.loop import LShaped, keep_cuts
+from pardecomp.methods.lshaped.loop import LShaped, keep_cuts, saved_columns
 from pardecomp.methods.lshaped.oracle import ScenarioOracle
 from pardecomp.methods.lshaped.tactics import Tactics, choose_tactics, require_enumerable
 from pardecomp.methods.run import Run
@@ -41,7 +41,10 @@ def solve_lshaped(
     require_enumerable(problem, blocks, run.team.processes)
     tactics = choose_tactics(first, blocks, run.options, as_dual=as_dual)
     is_fresh = start is None and run.options.start == "auto" and run.guess is None
-    if is_fresh and tactics.uses_tenders and (restated := over_tenders(problem)) is not problem:
+    uses_tenders = tactics.uses_tenders
+    if "master" in run.saved:  # so that its cuts fit, whatever the stabiliser is now
+        uses_tenders = saved_columns(run) > first.columns
+    if is_fresh and uses_tenders and (restated := over_tenders(problem)) is not problem:
         problem, (first, blocks) = restated, _split_in_families(restated)
     if start is None and run.decision is not None:
         start = run.decision = with_tenders(first, run.decision)

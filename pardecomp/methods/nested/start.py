@@ -3,6 +3,8 @@
 import tempfile
 from functools import partial
 
+import numpy as np
+
 from pardecomp.errors import InputError
 from pardecomp.methods.nested.layer import Layer
 from pardecomp.methods.nested.memory import new_memories, pack_cuts, restore_cuts, solution_type
@@ -14,7 +16,8 @@ from pardecomp.model.problem import Problem, count_text
 from pardecomp.recourse.compiled import load_kernel
 from pardecomp.recourse.sizing import MAX_LPS, lp_work, physical_memory, recourse_path, shard_count
 
-_OVERHEAD = 4  # a shard of subtrees takes more setting up than one of scenarios
+_OVERHEAD = 32  # a shard of subtrees takes more setting up than one of scenarios
+_OVERHEAD_IN_FORMAT_1 = 4  # whose checkpoints do not say how many shards their cuts belong to
 
 
 def tiers_for(
@@ -49,7 +52,10 @@ def protocol_layer(protocol: str) -> MakeLayer:
 
 def shards_for(tiers: list[Tier], run: Run) -> int:
     work = sum(tier.size * lp_work(tier.stage) for tier in tiers)
-    return run.options.shards or shard_count(work / _OVERHEAD)
+    overhead = _OVERHEAD_IN_FORMAT_1 if "subtrees" in run.saved else _OVERHEAD
+    shards = run.options.shards or shard_count(work / overhead)
+    shards = int(run.keep("shards", lambda: {"count": np.array(shards)}).get("count", shards))
+    return shards
 
 
 def spill_folder(tiers: list[Tier], run: Run) -> str | None:
