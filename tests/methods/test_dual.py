@@ -236,3 +236,15 @@ def test_bad_dec_files(tmp_path, text, cause):
     (tmp_path / "dec").write_text(text)
     with pytest.raises(pardecomp.InputError, match=cause):
         pardecomp.read(tmp_path / "flows.mps", dec=tmp_path / "dec")
+
+
+@given(seeds, strategies.integers(2, 3))
+def test_the_first_lagrangian_bound_is_at_least_the_relaxations(seed, stages):
+    problem = random_problem(seed, size=3) if stages == 2 else random_multistage(seed, stages)
+    problem = with_integers(problem, seed, stages)
+    relaxed = solve(problem, "extensive", relax=True)
+    if relaxed.status == "optimal" and problem.scenarios <= 24:
+        first = solve(problem, "lagrangian", max_iterations=1)
+        sign, bound = (-1, first.upper_bound) if problem.maximize else (1, first.lower_bound)
+        slack = 1e-5 * max(1, abs(relaxed.objective))
+        assert first.status == "infeasible" or sign * (bound - relaxed.objective) >= -slack

@@ -10,7 +10,7 @@ from pardecomp.options import SPECS
 from pardecomp.recourse import sizing
 from tests import instances
 from tests.generators import assert_agrees_with_extensive, random_problem, seeds
-from tests.instances import assert_case_solved, case
+from tests.instances import assert_case_solved, case, needs_smps, solve_public
 
 STABILIZERS, PATHS = SPECS["stabilize"].words, SPECS["recourse"].words
 TWO_STAGE = instances.cases(stages=2)
@@ -143,13 +143,12 @@ def test_each_path_does_its_own_work(recourse, used, unused):
     assert work[unused] == 0
 
 
+@needs_smps
 def test_the_lower_bound_follows_a_proximal_run(monkeypatch):
     """Even if the master's own LP is hardly ever solved."""
     monkeypatch.setattr("pardecomp.methods.lshaped.loop._LPS_PER_MASTER_PIVOT", 10**9)
-    problem, bounds = pardecomp.read("example:expansion"), []
-    result = pardecomp.solve(
-        problem, stabilize="proximal", callback=lambda step: bounds.append(step.lower_bound)
-    )
+    result = solve_public("sampling/ssn", samples=200, stabilize="proximal")
+    bounds = [step.lower_bound for step in result.history]
     assert result.status == "optimal"
     assert len(set(bounds)) > len(bounds) / 2
-    assert max(bounds) <= result.objective
+    assert max(bounds) <= result.objective + 1e-9
