@@ -9,6 +9,7 @@ import statistics
 import sys
 import tempfile
 import time
+import types
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -25,17 +26,29 @@ def from_built_models(name: str, years: int, threads: int, gap: float) -> None:
 
     count = years or energy_models.CASES[name].years
     models = [energy_models.scenario(name, year) for year in range(count)]
+    is_master = True
+    if "--ranks" in sys.argv:
+        from mpi4py.MPI import COMM_WORLD
+
+        COMM_WORLD.Barrier()
+        is_master = COMM_WORLD.rank == 0
+    sys.modules["built"] = built = types.ModuleType("built")  # so that no model is sent to a rank
+    built.models = models
     start = time.perf_counter()
     import pardecomp
 
-    problem = pardecomp.Problem.from_scenarios(lambda own: own, models, energy_models.FIRST_STAGE)
+    problem = pardecomp.Problem.from_scenarios(
+        lambda year: sys.modules["built"].models[year], range(count), energy_models.FIRST_STAGE
+    )
     result = pardecomp.solve(problem, threads=threads, gap=gap)
     assert result.status == "optimal"
-    print(json.dumps(result.to_dict() | {"measured": time.perf_counter() - start}))
+    if is_master:
+        print(json.dumps(result.to_dict() | {"measured": time.perf_counter() - start}))
 
 
-def ours(name: str, years: int = 0, threads: int = 1, gap: float = 1e-6) -> Timing:
-    timing = timed([sys.executable, __file__, "--one", json.dumps([name, years, threads, gap])])
+def ours(name: str, years: int = 0, threads: int = 1, gap: float = 1e-6, ranks: int = 0) -> Timing:
+    command = [sys.executable, __file__, "--one", json.dumps([name, years, threads, gap])]
+    timing = timed(["mpiexec", "-n", ranks, *command, "--ranks"] if ranks else command)
     return Timing(timing.output["measured"], timing.megabytes, timing.output)
 
 
@@ -85,6 +98,7 @@ def main() -> None:
                 own.output["seconds"]["subproblems"] + own.output["seconds"]["waiting"]
                 for own in threads
             ],
+            "ranks, from built models": [ours("battery", ranks=count).seconds for count in (1, 2)],
             "ranks, the whole command": [solve(*command, ranks=count).seconds for count in (1, 2)],
         }.items():
             row(title, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}")

@@ -71,6 +71,11 @@ class Master:
         """The multipliers of the optimality cuts. Each group's add up to 1."""
         return {n: own for n, own in self.multipliers.items() if not self.pool.cuts.feasibility[n]}
 
+    @property
+    def has_cheap_bounds(self) -> bool:
+        """Whether `bound_by` has given one."""
+        return self._digest is not None and self._digest.bound > -math.inf
+
     def first_cost(self, x: Floats) -> float:
         return float(self.first.cost @ x) + self.first.constant
 

@@ -228,7 +228,7 @@ class LShaped:
     def _refresh_bound(self) -> None:
         """A regional stabiliser needs no bound until the end, but the user likes to see one."""
         solved, solver = self.run.tally.solved, self.master.solver
-        if solved >= self._bound_due:
+        if solved >= self._bound_due and not (self._lps_per_pivot and self.master.has_cheap_bounds):
             before = solver.pivots
             self.master.minimize()
             self._bound_due = solved + self._lps_per_pivot * (solver.pivots - before)
