@@ -12,6 +12,8 @@ from pardecomp.methods.run import Run
 from pardecomp.model.problem import Problem
 from pardecomp.solving.driver import Finding, Task
 
+_FARTHEST = 1e9  # in natural units; an LP is inexact beyond
+
 
 def started_from(decision: Mapping[str, float], task: Task, problem: Problem, run: Run) -> Finding:
     """Columns that it leaves out are at zero. It is then moved onto the first stage's rows."""
@@ -20,7 +22,8 @@ def started_from(decision: Mapping[str, float], task: Task, problem: Problem, ru
     require_known_numbers(decision, names)
     x = np.array([decision.get(name, 0.0) for name in names], float) / run.units.columns[columns]
     first = run.units.restate(problem).core.select(problem.rows_of(0), columns)
-    run.guess = nearest_point(first.relaxed, x, np.maximum(np.abs(x), 1.0))
+    near = x.clip(-_FARTHEST, _FARTHEST)
+    run.guess = nearest_point(first.relaxed, near, np.maximum(np.abs(near), 1.0))
     if run.guess is not None and not np.allclose(run.guess, x):
         run.listener.note("The start is moved to the nearest decision that meets the first stage")
     return task(problem, run)

@@ -81,3 +81,9 @@ def test_a_start_may_be_a_result_values_or_a_file(tmp_path, method):
     assert pardecomp.solve(problem, start={name: -5}).objective == pytest.approx(best.objective)
     with pytest.raises(pardecomp.InputError, match="no first-stage column"):
         pardecomp.solve(problem, start={"typo": 1})
+
+
+@pytest.mark.parametrize("value", [1e20, -1e300])
+def test_a_start_may_be_absurdly_far(value):
+    problem = pardecomp.read("example:farmer")
+    assert pardecomp.solve(problem, start={"wheat": value}).objective == pytest.approx(-108390)
