@@ -86,4 +86,4 @@ def test_a_start_may_be_a_result_values_or_a_file(tmp_path, method):
 @pytest.mark.parametrize("value", [1e20, -1e300])
 def test_a_start_may_be_absurdly_far(value):
     problem = pardecomp.read("example:farmer")
-    assert pardecomp.solve(problem, start={"wheat": value}).objective == pytest.approx(-108390)
+    assert pardecomp.solve(problem, start={"wheat": value}).objective == pytest.approx(108390)
