@@ -24,8 +24,8 @@ def main() -> None:
             continue
         with tempfile.TemporaryDirectory() as scratch:
             whole = Path(scratch) / "whole.mps"
-            if timed([*PARDECOMP, "convert", folder / name, whole], 5 * ours.seconds).is_cut_off:
-                row(name, f"{ours.seconds:.2f} s", "too large to write", "")
+            if timed([*PARDECOMP, "convert", folder / name, whole], 10).is_cut_off:
+                row(name, f"{ours.seconds:.2f} s", "over 10 s to write", "")
                 continue
             peers = [timed([*PEER, how, whole], ours.seconds) for how in ("simplex", "ipm")]
         cells = (f"{own.seconds:.2f} s" if own.output else "longer" for own in peers)
