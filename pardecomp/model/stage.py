@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pardecomp.model.arrays import Floats, Ints, positions
-from pardecomp.model.entries import VECTORS, Entries, Kind
+from pardecomp.model.entries import NONE, VECTORS, Entries, Kind
 from pardecomp.model.folding import Folded, Folds
 from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Problem
@@ -84,6 +84,11 @@ class Stage:
         chosen = self.entries.kinds == kind
         table[:, self.entries.indices[chosen]] = values[:, chosen]
         return table
+
+    def with_random_costs(self) -> "Stage":
+        """Every column's cost follows the other values of a node, and overrides them."""
+        costs = Entries.of((Kind.COST, NONE, j) for j in range(self.program.columns))
+        return replace(self, entries=Entries.join([self.entries, costs]))
 
     def least_cost(self) -> float:
         """At any state and outcome, by the bounds that never move. It may be -inf."""

@@ -1,7 +1,5 @@
 """Solves many nodes of a tier at once, each with its cuts. No node has a solver object."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pardecomp.errors import naming
@@ -12,7 +10,7 @@ from pardecomp.methods.nested.memory import INFEASIBLE, SOLVED, UNBOUNDED, Memor
 from pardecomp.methods.nested.tiers import Tier, typical
 from pardecomp.methods.nested.widening import with_cuts
 from pardecomp.model.arrays import Floats, Ints
-from pardecomp.model.entries import NONE, Entries, Kind
+from pardecomp.model.entries import Kind
 from pardecomp.model.program import LinearProgram
 from pardecomp.recourse.batch import Batch, Evaluation, Records, Tally
 from pardecomp.recourse.evaluator import Evaluator
@@ -70,10 +68,8 @@ class Nodes:
             # A node without probability must be feasible, but its cost does not count.
             stage = evaluator.stage
             costs = stage.vectors(Kind.COST, values) * is_possible[:, None]
-            entries = Entries.of((Kind.COST, NONE, j) for j in range(stage.program.columns))
-            stage = replace(stage, entries=Entries.join([stage.entries, entries]))
             values = np.hstack([values, costs])
-            evaluator = Evaluator(stage, typical(values), tier.path)
+            evaluator = Evaluator(stage.with_random_costs(), typical(values), tier.path)
         return evaluator, values
 
     def _batch(self, places: Ints, solutions: Solutions, values: Floats) -> Batch:

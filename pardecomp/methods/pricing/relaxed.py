@@ -1,14 +1,11 @@
 """Scenarios without integers at changing prices: in the kernel, each from its own last basis."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pardecomp.lp.basis import slack_basis
 from pardecomp.lp.solver import Verdict
 from pardecomp.methods.pricing.columns import Column
 from pardecomp.model.arrays import Floats
-from pardecomp.model.entries import NONE, Entries, Kind
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch, Tally
@@ -20,8 +17,7 @@ class LpPricer:
 
     def __init__(self, whole: Stage, typical: Floats) -> None:
         program = whole.program.with_values(whole.entries, typical)
-        costs = Entries.of((Kind.COST, NONE, j) for j in range(program.columns))
-        stage = replace(whole, entries=Entries.join([whole.entries, costs]))
+        stage = whole.with_random_costs()
         self._evaluator = Evaluator(stage, np.append(typical, program.cost), "trickling")
 
     def batch(self, values: Floats) -> Batch:
