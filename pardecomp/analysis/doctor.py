@@ -12,8 +12,7 @@ from importlib import metadata
 from typing import Any
 
 from pardecomp.errors import InputError
-from pardecomp.parallel.backends import usable_cores
-from pardecomp.parallel.launcher import launched_rank
+from pardecomp.parallel.launcher import launched_rank, usable_cores
 from pardecomp.parallel.mpi import MpiTeam, library_version
 from pardecomp.recourse.compiled import SWEEP
 from pardecomp.version import __version__
@@ -26,7 +25,7 @@ _ROUND_TRIPS = 100
 class _Roll:
     shards: int
 
-    def create(self, shard: int) -> None:
+    def create(self, shard: int, share: None) -> None:
         return None
 
     def answer(self, shard: int, state: None, message: None) -> tuple[str, str]:
@@ -73,7 +72,7 @@ def _ranks() -> dict[str, Any]:
         team.load(_Roll(team.processes))
         for _ in range(_ROUND_TRIPS):
             hosts, versions = zip(*team.ask(None), strict=True)
-        seconds = statistics.median(past.seconds for past in team.rounds)
+        seconds = statistics.median(past.seconds for past in team.times.rounds)
         found = {"ranks": team.processes, "hosts": dict(Counter(hosts))}
         return found | {"versions": sorted(set(versions)), "round_trip_seconds": seconds}
 

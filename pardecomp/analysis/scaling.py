@@ -1,15 +1,19 @@
-"""Speedup and efficiency: measured, and projected with a timing model (Infanger 3.3)."""
+"""Speedup and efficiency: measured, and projected from a critical path or a timing model."""
 
 import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from pardecomp.analysis.trial import Trial, launch_trial, run_trial
 from pardecomp.errors import InputError
 from pardecomp.methods.run import Listener
+from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
 from pardecomp.options import Options
-from pardecomp.parallel.backends import usable_cores
+from pardecomp.parallel.launcher import usable_cores
+from pardecomp.parallel.links import BANDWIDTH, LATENCY
 from pardecomp.recourse.compiled import load_kernel
 from pardecomp.solving.adjust import adjusted
 from pardecomp.solving.choice import choose_method
@@ -28,7 +32,7 @@ class TimingModel:
 
     master: float
     start: float
-    rounds: list[tuple[float, ...]]
+    rounds: list[Floats]
     latency: float  # of one round, per level of the tree
     dedicated_master: bool
 
@@ -45,15 +49,15 @@ class TimingModel:
     def parts(self, processes: int) -> tuple[float, float, float]:
         """The seconds of the master, of an average worker's subproblems, and of waiting."""
         workers = max(1, processes - self.dedicated_master)
-        busy = sum(map(sum, self.rounds)) / workers
+        busy = sum(float(shards.sum()) for shards in self.rounds) / workers
         spans = sum(
             _makespan(shards, workers) + self.latency * _depth(workers) for shards in self.rounds
         )
         return self.master, busy, self.start + spans - busy
 
 
-def _makespan(shards: tuple[float, ...], workers: int) -> float:
-    return max((sum(shards[w::workers]) for w in range(min(workers, len(shards)))), default=0.0)
+def _makespan(shards: Floats, workers: int) -> float:
+    return float(np.bincount(np.arange(len(shards)) % workers, shards).max())
 
 
 def _depth(workers: int) -> float:
@@ -61,9 +65,20 @@ def _depth(workers: int) -> float:
 
 
 def measure_scaling(
-    problem: Problem, options: Options, counts: list[int], launcher: str, listener: Listener
+    problem: Problem,
+    options: Options,
+    counts: list[int],
+    launcher: str,
+    listener: Listener,
+    *,
+    is_weak: bool = False,
 ) -> dict[str, Any]:
-    """Speedups are against the first count, which is taken to be perfectly efficient."""
+    """Speedups are against the first count, which is taken to be perfectly efficient.
+
+    In a weak study the sample grows with the workers, so the ideal is the same time for all.
+    """
+    if is_weak and (options.samples is None or problem.stages != 2):
+        raise InputError("--weak needs two stages, and --samples N for the first count of workers")
     method, _ = choose_method(adjusted(problem, options), options, is_parallel=True)
     if not method.is_decomposition:
         raise InputError(f"the {method.name} form is solved by one process, so it has no scaling")
@@ -73,7 +88,10 @@ def measure_scaling(
     trials = []
     for count in counts:
         listener.note(f"Solving with {count} worker(s)")
-        trials.append(_trial(problem, options, count, launcher))
+        samples = (
+            options.samples and options.samples * (count if is_weak else counts[0]) // counts[0]
+        )
+        trials.append(_trial(problem, replace(options, samples=samples), count, launcher))
 
     cores = math.inf if options.scheduler or launcher != "mpiexec -n" else usable_cores()
     fitting = [
@@ -82,17 +100,20 @@ def measure_scaling(
     model = TimingModel.fit(
         trials[0], (fitting or trials)[-1], dedicated_master=options.dedicated_master
     )
-    runs = []
+    runs, projections = [], []
     for count, trial in zip(counts, trials, strict=True):
         seconds = trial.result.seconds
         runs.append(_point(count, (seconds.master, seconds.subproblems, seconds.waiting)))
         runs[-1] |= {"oversubscribed": count * (options.threads or 1) > cores}
         runs[-1] |= {"status": trial.result.status.value, "objective": trial.result.objective}
-    projections = [
-        _point(n, model.parts(n)) | {"projected": True} for n in _PROJECTED if n > counts[-1]
-    ]
+        runs[-1] |= {"peak_megabytes": trial.megabytes}
+        if backend == "mpi" and count > counts[0]:
+            projections.append(_projected(count, _path_parts(trial), "critical path"))
+    wider = [n for n in _PROJECTED if n > counts[-1] and not is_weak]
+    projections += [_projected(n, model.parts(n), "timing model") for n in wider]
     for point in (*runs, *projections):
-        point["speedup"] = counts[0] * runs[0]["seconds"] / point["seconds"]
+        work = point["workers"] if is_weak else counts[0]
+        point["speedup"] = work * runs[0]["seconds"] / point["seconds"]
         point["efficiency"] = point["speedup"] / point["workers"]
     return {
         "format_version": FORMAT_VERSION,
@@ -100,6 +121,8 @@ def measure_scaling(
         "method": method.name,
         "backend": backend,
         "widest_round": max(map(len, model.rounds), default=0),
+        "weak": is_weak,
+        "network": {"latency_seconds": LATENCY, "bytes_per_second": BANDWIDTH},
         "runs": runs,
         "projections": projections,
     }
@@ -114,6 +137,16 @@ def _trial(problem: Problem, options: Options, count: int, launcher: str) -> Tri
         raise InputError("with --backend local, --workers lists the thread counts; drop --threads")
     trial = run_trial(problem, replace(options, threads=count))
     return replace(trial, result=replace(trial.result, workers=count))
+
+
+def _path_parts(trial: Trial) -> tuple[float, float, float]:
+    in_rounds = sum(past.path_seconds for past in trial.rounds)
+    busy = min(in_rounds, trial.result.seconds.subproblems)
+    return trial.path_seconds - in_rounds, busy, in_rounds - busy
+
+
+def _projected(workers: int, parts: tuple[float, float, float], basis: str) -> dict[str, Any]:
+    return _point(workers, parts) | {"projected": True, "basis": basis}
 
 
 def _point(workers: int, parts: tuple[float, float, float]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """One timed solve of a scaling study: in this process, or on new MPI ranks."""
 
+import math
 import pickle
 import shlex
 import subprocess
@@ -15,7 +16,8 @@ from pardecomp.model.problem import Problem
 from pardecomp.options import Options
 from pardecomp.parallel.backends import form_team
 from pardecomp.parallel.launcher import launched_rank
-from pardecomp.parallel.team import Round
+from pardecomp.parallel.times import Round
+from pardecomp.recourse.compiled import preload_kernel
 from pardecomp.results.records import Result
 from pardecomp.solving.adjust import adjusted
 from pardecomp.solving.driver import drive
@@ -28,16 +30,43 @@ class Trial:
     result: Result
     rounds: list[Round]
     start_seconds: float
+    path_seconds: float  # see `Team.path_seconds`
+    megabytes: list[float]  # the peak of each worker, or of each rank
+
+
+@dataclass(frozen=True)
+class _Gauges:
+    shards: int
+
+    def create(self, shard: int, share: None) -> None:
+        return None
+
+    def answer(self, shard: int, state: None, message: None) -> float:
+        return _peak_megabytes()
+
+
+def _peak_megabytes() -> float:
+    if sys.platform == "win32":
+        return math.nan
+    import resource
+
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
 
 def run_trial(problem: Problem, options: Options) -> Trial:
     team = form_team(options)
 
     def job() -> Trial:
+        start = team.path_seconds()
         result, _ = drive(adjusted(problem, options), options, team, Listener(), bool)
-        return Trial(result, team.rounds, team.start_seconds)
+        path, rounds = team.path_seconds() - start, team.times.rounds.copy()
+        team.load(_Gauges(team.times.workers))
+        with team.unhurried():
+            peaks = [_peak_megabytes()] * options.dedicated_master + team.ask(None)
+        return Trial(result, rounds, team.times.start_seconds, path, peaks)
 
-    return team.lead(job)
+    return team.lead(job, preload_kernel)
 
 
 def launch_trial(problem: Problem, options: Options, launcher: str) -> Trial:

@@ -27,18 +27,19 @@ from pardecomp.formats.tables.results import write_result
 from pardecomp.methods.method import Ending
 from pardecomp.methods.run import EXACT_GAP, Listener, Run
 from pardecomp.methods.sddp.start import Trained
-from pardecomp.model.fingerprint import fingerprint
+from pardecomp.model.fingerprint import fingerprint, has_fingerprint
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.sense import as_minimization
 from pardecomp.options import SPECS, Options
 from pardecomp.parallel.backends import form_team
 from pardecomp.parallel.team import Team
+from pardecomp.recourse.compiled import preload_kernel
 from pardecomp.report.log import Log
 from pardecomp.report.page import require_page, write_page
 from pardecomp.results import records
 from pardecomp.results.records import Iteration, Status
 from pardecomp.solving.adjust import adjusted, with_own_risk
-from pardecomp.solving.building import build_here, build_in_parallel
+from pardecomp.solving.building import build_here, build_in_parallel, progress
 from pardecomp.solving.checkpoints import with_checkpoints
 from pardecomp.solving.choice import asked_method, for_training
 from pardecomp.solving.driver import Finding, Task, drive, named, solve, unstarted
@@ -77,7 +78,7 @@ class Job:
         asked_method(options)
         team = form_team(options, self.comm, self.client)
 
-        return team.lead(partial(self._lead, options, team, interrupts, log))
+        return team.lead(partial(self._lead, options, team, interrupts, log), preload_kernel)
 
     def _lead(self, options: Options, team: Team, interrupts: Interrupts, log: bool) -> Result:
         if options.output:
@@ -130,7 +131,7 @@ class Job:
             listener.note(f"Building {len(recipe.scenarios):,} scenarios")
             if team.backend == "local":
                 with interrupts.at_once():
-                    built = build_here(recipe, team, listener)
+                    built = build_here(recipe, progress(recipe, team, listener))
             else:
                 built = build_in_parallel(recipe, team)
             problem.become(built)
@@ -174,7 +175,7 @@ def _solve(stated: Problem, start: PolicySource | None, problem: Problem, run: R
     knowledge, known = contents(start, stated)
     if not problem.sample:
         problem = in_sample(problem, knowledge)
-    if fingerprint(problem) != known:
+    if not has_fingerprint(problem, known):
         raise InputError("the policy was trained on other data, so its cuts are no bounds here")
     return solve(problem, run, knowledge)
 

@@ -9,7 +9,7 @@ from pardecomp.methods.run import Listener
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.fixing import with_first_stage
 from pardecomp.options import Options
-from pardecomp.parallel.backends import usable_cores
+from pardecomp.parallel.launcher import usable_cores
 from pardecomp.parallel.team import LocalTeam
 from pardecomp.results.records import Result, StageNodes, Status
 from pardecomp.solving.driver import Task, drive, solve

@@ -12,6 +12,7 @@ from pardecomp.modelling.arrays import from_arrays
 from pardecomp.modelling.libraries import from_model
 from pardecomp.modelling.scenarios import Recipe
 from pardecomp.modelling.stages import labels, with_blocks, with_stages
+from pardecomp.solving.building import build_here
 
 
 class Problem(data.Problem):
@@ -141,7 +142,7 @@ class Deferred(Problem):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or "recipe" not in vars(self):
             raise AttributeError(name)
-        self.become(vars(self)["recipe"].problem())
+        self.become(build_here(vars(self)["recipe"]))
         return getattr(self, name)
 
     def become(self, built: data.Problem) -> None:

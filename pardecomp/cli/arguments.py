@@ -19,6 +19,7 @@ _GROUPS = {name: spec.group for name, spec in SPECS.items()} | {
     "policy": "Multistage",
     "counts": "Parallel",
     "launcher": "Parallel",
+    "weak": "Parallel",
 }
 
 PROBLEM_OPTIONS = [name for name, spec in SPECS.items() if spec.group == "Problem"]

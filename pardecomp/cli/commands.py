@@ -171,12 +171,14 @@ def convert(source: Source, out: Path, **given: Any) -> None:
 )
 @declared_options(_STUDY_OPTIONS)
 @declared_options(["report"])
+@click.option("--weak", is_flag=True, help="Let the sample grow in step with the workers.")
 @click.option("--plot", type=click.Path(path_type=Path), help="Draw the speedup in this file.")
 @json_option
 def scaling(
     source: Source,
     counts: str,
     launcher: str,
+    weak: bool,
     plot: Path | None,
     report: str | None,
     as_json: bool,
@@ -196,7 +198,9 @@ def scaling(
     if report:
         require_page(Path(report))
     problem, options = source.read(), Options.from_keywords(given)
-    study = measure_scaling(problem, options, worker_counts(counts), launcher, Log(sys.stderr))
+    study = measure_scaling(
+        problem, options, worker_counts(counts), launcher, Log(sys.stderr), is_weak=weak
+    )
     _show(study, as_json, report, options)
     if plot:
         plots.save(plots.figure_of(study), plot)

@@ -36,7 +36,7 @@ class WeightedCosts(NamedTuple):
 
 class _Request(NamedTuple):
     state: Floats
-    pieces: list[tuple[Sample | None, int, int]]
+    pieces: list[tuple[Outcomes, int, int]]
 
 
 @dataclass(frozen=True)
@@ -44,19 +44,18 @@ class _Workload:
     """A shard keeps nothing but a basis to start from. Its scenarios are drawn on request."""
 
     evaluator: Evaluator
-    outcomes: Outcomes
     basis: Bytes
     shards: int
 
-    def create(self, shard: int) -> Bytes:
+    def create(self, shard: int, share: None) -> Bytes:
         return self.basis.copy()
 
     def answer(
         self, shard: int, state: Bytes, message: _Request
     ) -> tuple[list[WeightedCosts], Tally]:
         found, tally = [], Tally()
-        for sample, start, stop in message.pieces:
-            probabilities, values = replace(self.outcomes, sample=sample).take(start, stop)
+        for outcomes, start, stop in message.pieces:
+            probabilities, values = outcomes.take(start, stop)
             batch = Batch(np.ones(stop - start), values, np.arange(stop - start + 1), state)
             evaluation = self.evaluator.evaluate(batch, message.state, exhaustive=True)
             costs = np.where(evaluation.settled, evaluation.objectives, np.inf)
@@ -77,14 +76,15 @@ def scenario_costs(
     path = sizing.recourse_path(run.options.recourse, total, stage.program.rows)
     load_kernel(path, run.listener.note)
     evaluator = Evaluator(stage, outcomes.mean(), path)
-    run.team.load(_Workload(evaluator, outcomes, evaluator.first_basis(state), shards))
+    run.team.load(_Workload(evaluator, evaluator.first_basis(state), shards))
 
-    requests = {}
+    requests, drawn = {}, [replace(outcomes, sample=sample) for sample in samples]
     for shard, (low, high) in enumerate(pairwise(even_split(total, shards).tolist())):
         edges = sorted(
             {*range(low, high, _CHUNK), *range(-(-low // count) * count, high, count), high}
         )
-        pieces = [(samples[a // count], a % count, a % count + b - a) for a, b in pairwise(edges)]
+        spans = [(drawn[a // count], a % count, a % count + b - a) for a, b in pairwise(edges)]
+        pieces = [(own.narrowed(start, stop), start, stop) for own, start, stop in spans]
         requests[shard] = _Request(state, pieces)
     found: list[WeightedCosts] = []
     for own, tally in run.team.ask_each(requests):

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pardecomp.model.arrays import Arrays, Floats
 from pardecomp.model.rewrites.units import Units
 from pardecomp.options import Options
@@ -83,6 +85,12 @@ class Run:
         """Have checkpoints hold a part of the method. Returns what the last one held of it."""
         self.parts[name] = pack
         return self.saved.pop(name, {})
+
+    def shard_count(self, name: str, wanted: int) -> int:
+        """As many as a checkpoint's cuts were made for, or as the user asks, or else `wanted`."""
+        count = self.options.shards or wanted
+        count = int(self.keep(name, lambda: {"count": np.array(count)}).get("count", count))
+        return count
 
     def prove(self, lower: float) -> None:
         self.lower = max(self.lower, float(lower))

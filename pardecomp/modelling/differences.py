@@ -37,6 +37,37 @@ class Difference(NamedTuple):
     lacking_rows: Ints
     lacking_columns: Ints
 
+    @property
+    def is_regular(self) -> bool:
+        """Whether it has the first model's rows and columns."""
+        lacks = len(self.lacking_rows) + len(self.lacking_columns)
+        return not (self.new_rows or self.new_columns or lacks)
+
+
+class Frame(NamedTuple):
+    """The columns of the table that regular differences make."""
+
+    first: Problem
+    keys: Ints
+    base: Floats
+
+    @classmethod
+    def of(cls, first: Problem, witness: Difference) -> "Frame":
+        old, none = first.core, np.zeros(0, int)
+        keys = _with_limits(witness.keys, none, none)
+        numbers = _numbers(old, np.arange(old.rows), np.arange(old.columns))
+        return cls(first, keys, _at(keys, *numbers))
+
+    @property
+    def entries(self) -> Entries:
+        return _entries(self.keys)
+
+    def table(self, differences: Sequence[Difference]) -> Floats:
+        table = np.tile(self.base, (len(differences), 1))
+        for row, own in zip(table, differences, strict=True):
+            row[np.searchsorted(self.keys, own.keys)] = own.values
+        return table
+
 
 class Union(NamedTuple):
     model: Problem
@@ -65,6 +96,17 @@ def difference(own: Problem, first: Problem) -> Difference:
     differs = values != old_values
     news = new_rows, new_columns, core.integer[~is_old]
     return Difference(keys[differs], values[differs], *news, lacking_rows, lacking_columns)
+
+
+def overlay(one: Difference, other: Difference) -> Difference:
+    """One that differs wherever either does. Both are regular."""
+    if one.keys is other.keys:
+        return one
+    keys = merged_keys(one.keys, other.keys)
+    values = np.empty(len(keys))
+    for own in (other, one):
+        values[np.searchsorted(keys, own.keys)] = own.values
+    return one._replace(keys=keys, values=values)
 
 
 def union(first: Problem, differences: Sequence[Difference]) -> Union:

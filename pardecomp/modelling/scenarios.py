@@ -1,8 +1,6 @@
 """A problem that is given as a function from a scenario to its model, and built when needed."""
 
-import time
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -11,9 +9,10 @@ import numpy as np
 
 from pardecomp.errors import InputError
 from pardecomp.model.arrays import Floats
+from pardecomp.model.entries import NONE
 from pardecomp.model.problem import Problem
-from pardecomp.modelling.differences import Difference, Union, difference, union
-from pardecomp.modelling.libraries import from_model
+from pardecomp.modelling.differences import Difference, Frame, Union, difference, union
+from pardecomp.modelling.owned import Labelled
 from pardecomp.modelling.stages import with_stages
 from pardecomp.modelling.tables import PROBABILITY, ScenarioTable, chances_of, nodes_of, with_table
 
@@ -21,8 +20,7 @@ from pardecomp.modelling.tables import PROBABILITY, ScenarioTable, chances_of, n
 @dataclass(frozen=True)
 class Recipe:
     build: Callable[[Any], Any]
-    scenarios: list[Any]
-    labels: list[str]
+    scenarios: list[Labelled]
     probabilities: Floats
     stages: Sequence[str | Sequence[str]]
     paths: Sequence[Sequence[Hashable]] | None
@@ -46,33 +44,29 @@ class Recipe:
         if len(stages) > 1 and paths is None:
             raise InputError("more than two stages need `paths`")
         chances = chances_of(probabilities, len(pairs), "the scenarios")
-        return cls(
-            build, [own for _, own in pairs], [str(key) for key, _ in pairs], chances, stages, paths
-        )
+        return cls(build, [(str(key), own) for key, own in pairs], chances, stages, paths)
 
-    def problem(self, tell: Callable[[int], None] = lambda _: None) -> Problem:
-        """Before each scenario, `tell` hears how many are built."""
-        start, others = time.perf_counter(), []
-        tell(0)
-        first = self.model(0)
-        for scenario in range(1, len(self.scenarios)):
-            tell(scenario)
-            others.append(self.difference(scenario, first))
-        return replace(self.assemble(first, others), read_seconds=time.perf_counter() - start)
+    @property
+    def labels(self) -> list[str]:
+        return [label for label, _ in self.scenarios]
 
-    def model(self, scenario: int) -> Problem:
-        built = self.build(self.scenarios[scenario])
-        with self._naming(scenario):
-            return from_model(built)
+    def framed(self, first: Problem, witness: Difference) -> tuple[Problem, Frame] | None:
+        """The problem for just two scenarios, if a row of its table depends on one scenario alone.
 
-    def difference(self, scenario: int, first: Problem) -> Difference:
-        own = self.model(scenario)
-        with self._naming(scenario):
-            return difference(own, first)
+        That is not so in a tree, or where a first-stage column's cost or bound varies.
+        """
+        if len(self.stages) > 1:
+            return None
+        frame = Frame.of(first, witness)
+        pair = replace(self, scenarios=self.scenarios[:2], probabilities=np.ones(2) / 2, paths=None)
+        shell = pair.assemble(first, [difference(first, first), witness])
+        is_plain = len(shell.uncertainty.entries) == len(frame.keys)
+        columns = frame.entries.columns[frame.entries.rows == NONE]
+        is_early = np.isin(columns, shell.columns_of(0)).any()
+        return (shell, frame) if is_plain and not is_early else None
 
-    def assemble(self, first: Problem, others: list[Difference]) -> Problem:
-        """From the differences of every scenario but the first."""
-        whole = union(first, [difference(first, first), *others])
+    def assemble(self, first: Problem, differences: list[Difference]) -> Problem:
+        whole = union(first, differences)
         if first.stages > 1:
             raise InputError("the function must return a model of one scenario, without stages")
         if not (self.stages or first.first_stage):
@@ -95,13 +89,6 @@ class Recipe:
                     f"{staged.names.columns[column]!r}, which scenario {self.labels[having]!r} "
                     f"decides with it in stage {stage + 1}; is a name misspelt?"
                 )
-
-    @contextmanager
-    def _naming(self, scenario: int) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"scenario {self.labels[scenario]!r}: {error}") from None
 
 
 def _labelled(given: Any) -> list[tuple[Any, Any]]:

@@ -1,12 +1,11 @@
 """Chooses the back end that the options and the environment call for."""
 
-import os
 from typing import Any
 
 from pardecomp.errors import InputError
 from pardecomp.options import Options
 from pardecomp.parallel.dask import DaskTeam
-from pardecomp.parallel.launcher import launched_rank
+from pardecomp.parallel.launcher import launched_rank, usable_cores
 from pardecomp.parallel.mpi import MpiTeam
 from pardecomp.parallel.team import LocalTeam, Team
 
@@ -44,9 +43,3 @@ def form_team(options: Options, comm: Any = None, client: Any = None) -> Team:
     if (options.workers or 1) > 1:
         raise InputError("--backend local is one process; use --threads, or --backend dask")
     return LocalTeam(options.threads or usable_cores())
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

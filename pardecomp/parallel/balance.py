@@ -1,31 +1,49 @@
-"""Decides which shards to move from slow workers to idle ones. A move never changes a result."""
+"""Which worker owns which shard, at first and once times are known. It never changes a result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-_LEAST_GAIN = 0.08  # of the round's length
+import numpy as np
+
+from pardecomp.model.arrays import Floats, Ints, even_split
+
+_MOST_LAPS, _SHORTEST_LAP = 4, 8
+_LEAST_GAIN = 0.04  # of the round's length
 _LEAST_SECONDS = 0.005  # a move costs a round of messages
+_MOST_MOVES = 32
 
 
-def moves(
-    owners: Mapping[int, int], seconds: Mapping[int, float], workers: Sequence[int]
-) -> dict[int, int]:
-    """New owners for some of a round's shards, if that would shorten the round by enough."""
-    held: dict[int, list[int]] = {worker: [] for worker in workers}
-    for shard, owner in owners.items():
-        held[owner].append(shard)
-    loads = {worker: sum(seconds[shard] for shard in held[worker]) for worker in workers}
-    longest = max(loads.values())
-    moved = {}
-    for _ in owners:
-        slow, idle = max(workers, key=loads.__getitem__), min(workers, key=loads.__getitem__)
+def laps(shards: int) -> int:
+    """Into how many equal runs the shards fall, each of which keeps all workers busy."""
+    return max(1, min(_MOST_LAPS, shards // _SHORTEST_LAP))
+
+
+def deal(shards: int, workers: Sequence[int]) -> Ints:
+    """Each worker gets consecutive shards in every lap, so that it can add their replies up.
+
+    Any two workloads that cut the same scenarios in order thus give a worker much the same ones.
+    """
+    lengths, places = np.diff(even_split(shards, laps(shards))), np.arange(shards) % len(workers)
+    if lengths.min() > len(workers):
+        places = np.concatenate([np.arange(n) * len(workers) // n for n in lengths])
+    return np.array(workers, np.int32)[places]
+
+
+def moves(owners: Ints, seconds: Floats, workers: Sequence[int]) -> dict[int, int]:
+    """New owners for some of a round's shards, by place, if that would shorten it by enough."""
+    if len(owners) <= len(workers) and np.bincount(owners).max() == 1:
+        return {}
+    able = np.array(workers)
+    loads = np.bincount(owners, seconds, able.max() + 1)[able]
+    longest, moved = loads.max(), dict[int, int]()
+    wanted = max(_LEAST_GAIN * longest, _LEAST_SECONDS)
+    while len(moved) < _MOST_MOVES and longest - loads.mean() > wanted:
+        slow, idle = int(loads.argmax()), int(loads.argmin())
         lead = loads[slow] - loads[idle]
-        shard = min(held[slow], key=lambda s: abs(seconds[s] - lead / 2))
-        if not 0 < seconds[shard] < lead or shard in moved:
+        held = [at for at in np.flatnonzero(owners == able[slow]).tolist() if at not in moved]
+        place = min(held, key=lambda at: abs(seconds[at] - lead / 2), default=None)
+        if place is None or not 0 < seconds[place] < lead:
             break
-        held[slow].remove(shard)
-        held[idle].append(shard)
-        loads[slow] -= seconds[shard]
-        loads[idle] += seconds[shard]
-        moved[shard] = idle
-    gain = longest - max(loads.values())
-    return moved if gain > max(_LEAST_GAIN * longest, _LEAST_SECONDS) else {}
+        loads[slow] -= seconds[place]
+        loads[idle] += seconds[place]
+        moved[place] = workers[idle]
+    return moved if longest - loads.max() > wanted else {}

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import pickle
 import signal
 import sys
 import time
@@ -11,13 +12,25 @@ from typing import Any
 
 from pardecomp.errors import InputError, SolverError
 from pardecomp.parallel.launcher import silence_seconds
+from pardecomp.parallel.sums import Sum
 from pardecomp.parallel.team import Team
-from pardecomp.parallel.worker import Order, Report, Worker
+from pardecomp.parallel.worker import Call, Order, Report, Worker
 
 _POLL_SECONDS = 0.1
 _CONNECT_SECONDS = 10
 _ROLL_CALL_SECONDS, _RESTART_SECONDS, _MOST_RESTARTS = 2, 30, 5
+_DEMAND_SECONDS = 0.5
 _QUEUE_SECONDS = 600  # how long a scheduler's workers may take to come out of a queue
+
+
+class _Actor:
+    """It speaks in bytes, so that a call is pickled once for all workers."""
+
+    def __init__(self, number: int, threads: int) -> None:
+        self._worker = Worker(number, threads)
+
+    def execute(self, call: bytes, order: bytes) -> bytes:
+        return pickle.dumps(self._worker.execute(pickle.loads(call), pickle.loads(order)))
 
 
 class DaskTeam(Team):
@@ -47,23 +60,25 @@ class DaskTeam(Team):
                 self._client = self._connect() if self._scheduler else self._start_cluster()
             if not self._hire(self._wanted or 1, _QUEUE_SECONDS):
                 raise InputError("the Dask scheduler has too few workers")
-            self.processes, self.start_seconds = len(self._actors), time.perf_counter() - start
+            self.processes = len(self._actors)
+            self.times.start_seconds = time.perf_counter() - start
         return list(self._actors)
 
     def _hire(self, least: int, seconds: int, gone: Collection[str] = ()) -> bool:
         """Wait for workers, and put an actor on each."""
+        demand: list[Any] = []
         for _ in range(10 * seconds):
-            if (
-                len(addresses := [a for a in self._addresses() if a not in gone]) >= least
-                or self.should_stop()
-            ):
+            addresses = [own for own in self._addresses() if own not in gone]
+            if len(addresses) >= least or self.should_stop():
                 break
+            if not demand or demand[-1].done():  # an adaptive cluster grows only for waiting tasks
+                demand = self._client.map(time.sleep, [_DEMAND_SECONDS] * least, pure=False)
             time.sleep(0.1)
         if len(addresses) < least:
             return False
         for address in addresses[: self._wanted]:
             future = self._client.submit(
-                Worker, self.threads, actor=True, workers=[address], pure=False
+                _Actor, self._hired, self.threads, actor=True, workers=[address], pure=False
             )
             self._resources.callback(future.release)
             with self._client.as_current():  # an actor finds its client this way
@@ -77,21 +92,24 @@ class DaskTeam(Team):
         except (OSError, TimeoutError, AttributeError, RuntimeError) as error:
             raise SolverError(f"the link to the Dask scheduler is lost: {error}") from None
 
-    def _exchange(self, orders: dict[int, Order]) -> list[Report]:
+    def _exchange(self, call: Call, orders: dict[int, Order]) -> Report:
         """A worker that fails to answer, or that the scheduler has given up, leaves the team."""
+        import cloudpickle
+
         if not self._actors:
             raise SolverError("every Dask worker was lost")
-        calls: dict[int, Any] = dict.fromkeys(orders)
+        calls: dict[int, Any] = dict.fromkeys(self._actors)
         known = [address for address, _ in self._actors.values()]
-        reports: list[Report] = []
+        report, packed = Report(Sum(len(call.shards))), cloudpickle.dumps(call)
         roll_call = time.monotonic() + _ROLL_CALL_SECONDS
-        while calls and not self.should_stop() and not (reports and reports[-1].error):
-            for worker, call in list(calls.items()):
+        while calls and not self.should_stop() and not report.error:
+            for worker, pending in list(calls.items()):
                 try:
-                    if call is None:
-                        calls[worker] = self._actors[worker][1].execute(orders[worker])
+                    if pending is None:
+                        order = cloudpickle.dumps(orders.get(worker, Order()))
+                        calls[worker] = self._actors[worker][1].execute(packed, order)
                     else:
-                        reports.append(call.result(timeout=_POLL_SECONDS))
+                        report.absorb(pickle.loads(pending.result(timeout=_POLL_SECONDS)))
                         del calls[worker]
                 except TimeoutError:
                     continue
@@ -104,7 +122,7 @@ class DaskTeam(Team):
         is_futile = self._hired > _MOST_RESTARTS * self.processes
         if not self._actors and (is_futile or not self._hire(1, _RESTART_SECONDS, known)):
             raise SolverError("every Dask worker was lost, or the link to them")
-        return reports
+        return report
 
     def _connect(self) -> Any:
         from distributed import Client

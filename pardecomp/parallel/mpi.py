@@ -1,23 +1,20 @@
 """A team of MPI ranks. Rank 0 is the master, and owns shards too unless it is dedicated."""
 
-import os
-import socket
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pardecomp.errors import InputError, SolverError
+from pardecomp.parallel.alarm import Alarm
 from pardecomp.parallel.launcher import launched_rank, launched_size
+from pardecomp.parallel.links import Links
 from pardecomp.parallel.pulse import Pulse
+from pardecomp.parallel.sums import Sum
 from pardecomp.parallel.team import Team
-from pardecomp.parallel.worker import Order, Report, Worker, portable
+from pardecomp.parallel.worker import Call, Order, Report, Worker, portable
 
 _Outcome = TypeVar("_Outcome")
-_TAGS = 30_000  # a message with a round's tag tells a rank to abandon that round
-_SPIN_SECONDS, _CROWDED_SPIN_SECONDS = 0.02, 1e-4  # before a waiting rank starts to nap
-_NAP_SHARE = 0.02  # a waiting rank naps for this share of the time it has waited so far
-_LONGEST_NAP = 0.005
 
 
 @dataclass(frozen=True)
@@ -27,7 +24,12 @@ class _Farewell:
 
 
 class MpiTeam(Team):
-    """Every rank constructs one and calls `lead`."""
+    """Every rank constructs one and calls `lead`.
+
+    A round is Infanger's: a broadcast down the hypercube, and a reduction up it. MPI's own
+    reductions take neither sums in a fixed order nor replies of varying length, so that way is by
+    messages from each rank to its parent.
+    """
 
     backend = "mpi"
 
@@ -47,18 +49,16 @@ class MpiTeam(Team):
         if dedicated_master and world.size == 1:
             raise InputError("--dedicated-master needs at least 2 MPI ranks")
         super().__init__(world.size, threads)
-        self._comm = world.Dup()
+        self._links = links = Links(world, load_mpi().Status(), threads)
         self._first_worker = int(dedicated_master)
-        self._worker = Worker(threads)
-        is_crowded = threads * self._neighbors() > (os.cpu_count() or 1)
-        self._spin_seconds = _CROWDED_SPIN_SECONDS if is_crowded else _SPIN_SECONDS
-        self._alarms: list[Any] = []
-        self._round, self._alarmed_round = 0, -1
-        has_threads = load_mpi().Query_thread() == load_mpi().THREAD_MULTIPLE
-        self._pulse = Pulse(world.Dup(), is_on=has_threads)
+        clock = time.thread_time if links.is_crowded else time.perf_counter
+        self._worker, self._alarm = Worker(links.rank, threads, clock), Alarm(links)
+        self._pulse = Pulse(links, is_on=load_mpi().Query_thread() == load_mpi().THREAD_MULTIPLE)
+        links.while_waiting = self._watch
 
-    def lead(self, job: Callable[[], _Outcome]) -> _Outcome:
-        if self._comm.rank > 0:
+    def lead(self, job: Callable[[], _Outcome], warm_up: Callable[[], object] = bool) -> _Outcome:
+        if self._links.rank > 0:
+            warm_up()
             farewell = self._serve()
             self.close()
             if farewell.error:
@@ -74,73 +74,60 @@ class MpiTeam(Team):
         return outcome
 
     def close(self) -> None:
+        self._links.while_waiting = bool
         self._pulse.close()
-        for _ in range(self._comm.allreduce(len(self._alarms) // self.processes)):
-            self._comm.recv()
-        for alarm in self._alarms:
-            alarm.wait()
+        self._alarm.close()
         self._worker.close()
-        self._comm.Free()
+        self._links.comm.Free()
 
-    def _neighbors(self) -> int:
-        """The ranks on this host."""
-        hosts: list[str] = self._comm.allgather(socket.gethostname())
-        return hosts.count(socket.gethostname())
+    def path_seconds(self) -> float:
+        return self._links.path_seconds()
 
     def _workers(self) -> Sequence[int]:
         return range(self._first_worker, self.processes)
 
-    def _exchange(self, orders: dict[int, Order]) -> list[Report]:
-        self._meet()
-        self._comm.scatter([None, *(orders.get(rank) for rank in range(1, self.processes))])
-        return self._work(orders.get(0))
+    def _exchange(self, call: Call, orders: dict[int, Order]) -> Report:
+        self._require_pulse()
+        own = orders.pop(0, Order())
+        self._links.broadcast((call, set(orders)))
+        for rank, order in orders.items():
+            self._links.send(order, rank)
+        return self._work(call, own)
 
     def _serve(self) -> _Farewell:
-        while True:
-            self._meet()
-            order = self._comm.scatter(None)
-            if isinstance(order, _Farewell):
-                return order
-            self._work(order)
+        links = self._links
+        while not isinstance(message := links.broadcast(), _Farewell):
+            call, addressees = message
+            report = self._work(call, links.receive(0) if links.rank in addressees else Order())
+            links.send(report, links.parent)
+        return message
 
     def _dismiss(self, farewell: _Farewell) -> None:
-        self._meet()
-        self._comm.scatter([None] + [farewell] * (self.processes - 1))
+        self._require_pulse()
+        self._links.broadcast(farewell)
         self.close()
 
-    def _work(self, order: Order | None) -> list[Report]:
-        """Do this rank's part of a round. The master gets everyone's reports."""
-        self._round += 1
+    def _work(self, call: Call, order: Order) -> Report:
+        """This rank's part of a round, with that of the ranks below it."""
+        self._alarm.round += 1
         try:
-            report = self._worker.execute(order or Order(), self._is_alarmed)
+            report = self._worker.execute(call, order, self._is_alarmed)
         except BaseException as error:  # even an interrupt must not leave the others waiting
-            report = Report(error=portable(error))
+            report = Report(Sum(len(call.shards)), error=portable(error))
         if report.error:
-            self._raise_alarm()
-        self._meet(self._is_alarmed)
-        reports: list[Report] = self._comm.gather(report)
-        return reports
+            self._alarm.sound()
+        for child in self._links.children:
+            report.absorb(self._links.receive(child))
+        return report
 
     def _is_alarmed(self) -> bool:
         if self.should_stop():
-            self._raise_alarm()
-        return self._alarmed_round == self._round or self._comm.Iprobe(tag=self._round % _TAGS)
+            self._alarm.sound()
+        return self._alarm.is_heard()
 
-    def _raise_alarm(self) -> None:
-        if self._alarmed_round < self._round:
-            self._alarmed_round, tag = self._round, self._round % _TAGS
-            self._alarms += [self._comm.isend(None, rank, tag) for rank in range(self.processes)]
-
-    def _meet(self, meanwhile: Callable[[], object] = bool) -> None:
-        """Wait for all ranks. A blocking call would spin, and take the core from a working rank."""
+    def _watch(self) -> None:
         self._require_pulse()
-        barrier, start = self._comm.Ibarrier(), time.perf_counter()
-        while not barrier.Test():
-            waited = time.perf_counter() - start
-            if waited > self._spin_seconds:
-                self._require_pulse()
-                meanwhile()
-                time.sleep(min(_NAP_SHARE * waited, _LONGEST_NAP))
+        self._is_alarmed()
 
     def _require_pulse(self) -> None:
         if self._pulse.complaint:
@@ -175,6 +162,7 @@ def load_mpi() -> Any:
         library = _first_line(MPI.Get_library_version())
         raise InputError(
             f"the launcher started {launched_size()} processes, but each is alone in its MPI "
-            f"world; use the mpiexec that belongs to the loaded library ({library})"
+            f"world; use the mpiexec that belongs to the loaded library ({library}), or srun with "
+            "--mpi=pmix or --mpi=pmi2; if each is meant to work alone, use --backend local"
         )
     return MPI

@@ -6,7 +6,10 @@ import threading
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 from pardecomp.parallel.launcher import silence_seconds
+from pardecomp.parallel.links import Links
 
 _BEATS = 20  # within the longest silence
 _GRACE = 10  # further beats, for the main thread to report it
@@ -15,7 +18,8 @@ _GRACE = 10  # further beats, for the main thread to report it
 class Pulse:
     """Silence is counted in this process's own beats, so a suspended job raises no alarm."""
 
-    def __init__(self, comm: Any, *, is_on: bool) -> None:
+    def __init__(self, links: Links, *, is_on: bool) -> None:
+        self._links, comm = links, links.duplicate(links.comm)
         self.complaint, self.is_heard = "", False
         self._comm, self._peers = comm, [0] if comm.rank else list(range(1, comm.size))
         self._sent: list[Any] = []
@@ -30,7 +34,7 @@ class Pulse:
         self._stop.set()
         if self._thread.is_alive():
             self._thread.join()
-        beats = self._comm.allgather(self._beats)
+        beats = self._links.summed(self._beats * (np.arange(self._comm.size) == self._comm.rank))
         for peer in self._peers:
             for _ in range(beats[peer] - self._received[peer]):
                 self._comm.recv(source=peer)
@@ -46,9 +50,7 @@ class Pulse:
             self._sent = [request for request in self._sent if not request.Test()]
             self._sent += [comm.isend(None, peer) for peer in self._peers]
             for peer in self._peers:
-                while comm.Iprobe(source=peer) or comm.Iprobe(
-                    source=peer
-                ):  # one may only make progress
+                while comm.Iprobe(peer) or comm.Iprobe(peer):  # one may only make progress
                     comm.recv(source=peer)
                     last[peer] = self._beats
                     self._received[peer] += 1

@@ -1,6 +1,7 @@
 """A batch of nodes that share a stage's LP, and what evaluating it yields."""
 
-from dataclasses import dataclass, field, fields
+import operator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,10 @@ class Tally:
         return self.sifted + self.bunched + self.trickled + self.highs
 
     def add(self, other: "Tally") -> None:
-        for count in fields(self):
-            setattr(self, count.name, getattr(self, count.name) + getattr(other, count.name))
+        vars(self).update(vars(self + other))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*map(operator.add, vars(self).values(), vars(other).values()))
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Drives the kernel over a batch, and chooses its tactics from the work they took before."""
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
@@ -30,6 +31,13 @@ def load_kernel(path: str, tell: Callable[[str], None]) -> None:
     """The master calls this first, so that workers on the same file system need not compile."""
     if path != "highs":
         SWEEP.load(lambda: tell("Compiling the kernel for this machine; this happens only once"))
+
+
+def preload_kernel() -> None:
+    """For a worker that waits while the master reads. If this fails, the first use tells why."""
+    with contextlib.suppress(ImportError, OSError, RuntimeError):
+        if SWEEP.cached().exists():
+            SWEEP.load()
 
 
 class Sweep:

@@ -8,7 +8,10 @@ from pardecomp.model.stage import Stage
 MAX_LPS = 100_000_000
 """The most LPs that one pass over a problem may hold."""
 
-FEWEST_SHARDS, _MOST_SHARDS = 8, 256
+FEWEST_SHARDS, _MOST_SHARDS = 8, 4096
+MOST_SHARDS_IN_FORMAT_1 = 256
+"""Those checkpoints do not say how many shards their cuts belong to, so the rule is followed."""
+
 _SHARD_WORK = 1.2e7
 _LARGE = 1000  # rows
 _FEW_LPS = 16  # HiGHS takes these sooner than the kernel can load, let alone compile

@@ -229,7 +229,7 @@ def _frontier(study: dict[str, Any], figure: "Figure") -> None:
 def _scaling(study: dict[str, Any], figure: "Figure") -> None:
     left, right = figure.subplots(1, 2)
     runs, projections = study["runs"], study["projections"]
-    counts = [point["workers"] for point in (*runs, *projections)]
+    counts = sorted(point["workers"] for point in (*runs, *projections))
     left.plot(counts, counts, color=_GREY, linewidth=1, label="ideal")
     for points, style, color, label in (
         (projections, ".--", _ORANGE, "projected"),

@@ -113,11 +113,18 @@ def study_lines(study: dict[str, Any]) -> Iterator[str]:
 def study_table(study: dict[str, Any]) -> tuple[str, list[str], list[list[str]], list[str]]:
     """A scaling study or a frontier, as a title, a header, rows and notes."""
     if "runs" in study:
-        header = ["workers", "seconds", "speedup", "efficiency", *_SHARES, ""]
+        header = ["workers", "seconds", "speedup", "efficiency", *_SHARES, "peak MB", ""]
         notes = [
-            "Projections replay the measured shard times on more workers; they were not measured.",
+            "Projections were not measured. The timing model replays the shards' measured times.",
             f"No round has more than {study['widest_round']} shards; --shards raises that.",
         ]
+        if any(point.get("basis") == "critical path" for point in study["projections"]):
+            latency, bandwidth = study["network"].values()
+            notes[1:1] = [
+                "A critical path adds up real ranks' own CPU times, with "
+                f"{latency * 1e6:g} microseconds a hop and {bandwidth / 1e9:g} GB/s."
+            ]
+        notes += ["The sample grows in step with the workers."] * study.get("weak", False)
         rows = [_scaling_row(point) for point in (*study["runs"], *study["projections"])]
         return f"{study['method']} on the {study['backend']} back end", header, rows, notes
     header = [
@@ -139,11 +146,18 @@ def study_table(study: dict[str, Any]) -> tuple[str, list[str], list[list[str]],
 
 
 def _scaling_row(point: dict[str, Any]) -> list[str]:
-    mark = (
-        "projected" if point["projected"] else "more workers than cores" * point["oversubscribed"]
-    )
+    mark = "more workers than cores" * point["oversubscribed"]
+    if point["projected"]:
+        mark = f"projected: {point.get('basis', 'timing model')}"
+    peak = f"{max(point['peak_megabytes']):,.0f}" if "peak_megabytes" in point else ""
     figures = f"{point['seconds']:.2f}", f"{point['speedup']:.2f}", f"{point['efficiency']:.1%}"
-    return [str(point["workers"]), *figures, *(f"{point['shares'][s]:.1%}" for s in _SHARES), mark]
+    return [
+        str(point["workers"]),
+        *figures,
+        *(f"{point['shares'][s]:.1%}" for s in _SHARES),
+        peak,
+        mark,
+    ]
 
 
 def _frontier_row(point: dict[str, Any]) -> list[str]:

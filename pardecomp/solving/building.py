@@ -1,50 +1,119 @@
-"""Builds a deferred problem's scenarios: here, or on the workers, each its own share."""
+"""Builds a deferred problem's scenarios: here, or on the workers, each its own share.
 
-import threading
+A large table for two stages stays where it was built. Here it is made in the same steps, so that
+its means have the same bits.
+"""
+
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import pairwise
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pardecomp.errors import CutShortError, InputError
-from pardecomp.lp.stopping import should_stop
+from pardecomp.errors import CutShortError
 from pardecomp.methods.run import Listener
-from pardecomp.model.arrays import even_split
+from pardecomp.model.arrays import Floats, even_split
 from pardecomp.model.problem import Problem
-from pardecomp.modelling.differences import Difference
+from pardecomp.model.uncertainty.factors import Discrete
+from pardecomp.model.uncertainty.generated import LARGE_TABLE, Excerpt, generated, glimpsed_rows
+from pardecomp.modelling.differences import Difference, Frame, difference, overlay
+from pardecomp.modelling.owned import OwnedRows, Scenarios, Workshop, digest
 from pardecomp.modelling.scenarios import Recipe
+from pardecomp.parallel.sums import Sum
 from pardecomp.parallel.team import Team
 
-_SHARDS = 256
+_SHARDS = 4096
 _NOTE_SECONDS = 2.0
-_ONE_AT_A_TIME = threading.Lock()  # modelling libraries are not thread-safe
+
+
+class _Lot(NamedTuple):
+    scenarios: Scenarios
+    probabilities: Floats
+
+
+@dataclass(frozen=True)
+class _Outline:
+    """Every number that varies, with a value that it takes; None if the models' shapes vary."""
+
+    witness: Difference | None
+
+    def __add__(self, other: "_Outline") -> "_Outline":
+        return _Outline(self.witness and other.witness and overlay(self.witness, other.witness))
+
+
+@dataclass(frozen=True)
+class _Summary:
+    weighted: Floats
+    digests: list[int]
+    examples: dict[int, Difference]
+
+    def __add__(self, other: "_Summary") -> "_Summary":
+        digests, examples = self.digests + other.digests, self.examples | other.examples
+        return _Summary(self.weighted + other.weighted, digests, examples)
 
 
 @dataclass(frozen=True)
 class _Builders:
-    first: Problem
-    build: bytes
+    """A message is one of the methods below, and its last argument."""
+
+    keepsake: Workshop
+    scenarios: int
     shards: int
 
-    def create(self, shard: int) -> None:
-        return None
+    def create(self, shard: int, share: _Lot) -> _Lot:
+        return share
 
-    def answer(self, shard: int, state: None, message: bytes) -> list[Difference]:
-        import cloudpickle
+    def answer(self, shard: int, state: _Lot, message: tuple[Callable[..., Any], Any]) -> Any:
+        return message[0](self, state, message[1])
 
-        with _ONE_AT_A_TIME:
-            scenarios, labels = cloudpickle.loads(message)
-            recipe = Recipe(cloudpickle.loads(self.build), scenarios, labels, np.zeros(0), (), None)
-            found = []
-            for at in range(len(scenarios)):
-                if should_stop():
-                    raise CutShortError
-                found.append(recipe.difference(at, self.first))
-            return found
+    def begin(self, lot: _Lot, _: None) -> Problem | None:
+        number, scenario = next(iter(lot.scenarios.items()))
+        model = self.keepsake.prepare(number, scenario)
+        return None if number else model
+
+    def differences(self, lot: _Lot, first: Problem) -> list[Difference]:
+        return [self.keepsake.difference(*pair, first) for pair in lot.scenarios.items()]
+
+    def outline(self, lot: _Lot, first: Problem) -> _Outline:
+        found = self.differences(lot, first)
+        return reduce(add, (_Outline(own if own.is_regular else None) for own in found))
+
+    def summary(self, lot: _Lot, frame: Frame) -> _Summary:
+        found, weighted = self.differences(lot, frame.first), np.zeros(len(frame.keys))
+        for chance, own in zip(lot.probabilities, found, strict=True):
+            if chance:
+                weighted += chance * frame.table([own])[0]
+        shown = set(glimpsed_rows(self.scenarios).tolist())
+        examples = {n: own for n, own in zip(lot.scenarios, found, strict=True) if n in shown}
+        return _Summary(weighted, list(map(digest, found)), examples)
 
 
-def build_here(recipe: Recipe, team: Team, listener: Listener) -> Problem:
+def build_here(recipe: Recipe, tell: Callable[[int], None] = lambda _: None) -> Problem:
+    """Before each scenario, `tell` hears how many are built."""
+    start, (builders, lots) = time.perf_counter(), _plan(recipe)
+    workshop = builders.keepsake
+    tell(0)
+    first = workshop.prepare(0, recipe.scenarios[0])
+    found = []
+    for number, scenario in enumerate(recipe.scenarios):
+        tell(number)
+        found.append(workshop.difference(number, scenario, first))
+    outline = reduce(add, (builders.outline(lot, first) for lot in lots))
+    if not (framed := _framed(recipe, first, outline)):
+        return _timed(recipe.assemble(first, found), start)
+    frame, summary = framed[1], Sum(len(lots))
+    for place, lot in enumerate(lots):
+        summary.add(place, builders.summary(lot, frame))
+    rows = Excerpt(frame.table(found), None)
+    return _timed(_with_rows(recipe, framed[0], rows, summary.total), start)
+
+
+def progress(recipe: Recipe, team: Team, listener: Listener) -> Callable[[int], None]:
+    """For `build_here`, within a job."""
     due = time.perf_counter() + _NOTE_SECONDS
 
     def tell(built: int) -> None:
@@ -55,26 +124,54 @@ def build_here(recipe: Recipe, team: Team, listener: Listener) -> Problem:
             listener.note(f"Built {built:,} of {len(recipe.scenarios):,} scenarios")
             due = now + _NOTE_SECONDS
 
-    return recipe.problem(tell)
+    return tell
 
 
 def build_in_parallel(recipe: Recipe, team: Team) -> Problem:
-    """The master builds the first scenario. Only each other one's difference comes back to it."""
-    import cloudpickle
-
-    start = time.perf_counter()
-    first, others = recipe.model(0), len(recipe.scenarios) - 1
-    parts = [slice(*ends) for ends in pairwise(1 + even_split(others, min(others, _SHARDS) or 1))]
-    try:
-        build = cloudpickle.dumps(recipe.build)
-        messages = [
-            cloudpickle.dumps((recipe.scenarios[part], recipe.labels[part])) for part in parts
-        ]
-    except Exception as error:
-        raise InputError(
-            f"the function or its scenarios cannot be sent to workers: {error}"
-        ) from None
-    team.load(_Builders(first, build, len(parts)))
-    changes = [own for reply in team.ask_each(dict(enumerate(messages))) for own in reply]
+    start, (builders, lots) = time.perf_counter(), _plan(recipe)
+    workshop, shards = builders.keepsake, range(len(lots))
+    team.load(builders, lots.__getitem__)
+    first = team.ask((_Builders.begin, None), team.one_shard_each())[0]
+    framed = _framed(recipe, first, team.total((_Builders.outline, first), shards))
+    team.forget_times()  # so that no shard moves away from what it has built
+    if framed:
+        summary: _Summary = team.total((_Builders.summary, framed[1]), shards)
+        team.forget_times()
+        if digest(difference(workshop.model(recipe.scenarios[-1]), first)) == summary.digests[-1]:
+            workshop.differences |= summary.examples
+            scenarios, digests = Scenarios(enumerate(recipe.scenarios)), np.array(summary.digests)
+            rows = OwnedRows(workshop, framed[1], scenarios, digests)
+            return _timed(_with_rows(recipe, framed[0], rows, summary), start)
+    found = [own for lot in team.ask((_Builders.differences, first)) for own in lot]
     team.forget_times()
-    return replace(recipe.assemble(first, changes), read_seconds=time.perf_counter() - start)
+    return _timed(recipe.assemble(first, found), start)
+
+
+def _plan(recipe: Recipe) -> tuple[_Builders, list[_Lot]]:
+    count = len(recipe.scenarios)
+    lots = [
+        _Lot(Scenarios(enumerate(recipe.scenarios[a:b], a)), recipe.probabilities[a:b])
+        for a, b in pairwise(even_split(count, min(count, _SHARDS)).tolist())
+    ]
+    return _Builders(Workshop(recipe.build), count, len(lots)), lots
+
+
+def _framed(recipe: Recipe, first: Problem, outline: _Outline) -> tuple[Problem, Frame] | None:
+    witness = outline.witness
+    is_large = witness and len(witness.keys) * len(recipe.scenarios) > LARGE_TABLE
+    return recipe.framed(first, witness) if witness and is_large else None
+
+
+def _with_rows(
+    recipe: Recipe, shell: Problem, rows: Callable[..., Floats], summary: _Summary
+) -> Problem:
+    chances = recipe.probabilities
+    table = generated(rows, len(chances), summary.weighted / chances.sum(), summary.digests)
+    (pair,) = shell.independent.factors
+    factor = Discrete(pair.origin, pair.stage, pair.stream, pair.entries, table, chances)
+    names = replace(shell.names, scenarios=tuple(label for label, _ in recipe.scenarios))
+    return replace(shell, names=names, uncertainty=replace(shell.independent, factors=(factor,)))
+
+
+def _timed(problem: Problem, start: float) -> Problem:
+    return replace(problem, read_seconds=time.perf_counter() - start)

@@ -14,7 +14,7 @@ from pardecomp.formats.archive import Archive, read_archive, write_archive
 from pardecomp.formats.files import require_folder
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import nest, unnest
-from pardecomp.model.fingerprint import fingerprint
+from pardecomp.model.fingerprint import fingerprint, has_fingerprint
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.units import Units
 from pardecomp.options import flag
@@ -100,7 +100,7 @@ class _Keeper:
                 f"Without --resume the run starts afresh; {path} will move to {self._stale}"
             )
             return
-        self._require_same(archive.header)
+        self._require_same(archive.header, problem)
         run.saved = unnest(archive.arrays)
         units = run.saved.pop("units", None)  # format 1 has none, and is in the user's
         run.units = Units.unpack(units) if units else Units.of_user(problem)
@@ -110,7 +110,7 @@ class _Keeper:
         gap = f", at a gap of {run.gap:.1e}" if math.isfinite(run.gap) else ""
         run.listener.note(f"Resuming from {path}{gap}")
 
-    def _require_same(self, header: dict[str, Any]) -> None:
+    def _require_same(self, header: dict[str, Any], problem: Problem) -> None:
         ours: dict[str, Any] = self._identity
         for name, value in header["options"].items():
             if ours["options"].get(name) != value:
@@ -120,5 +120,6 @@ class _Keeper:
                     else f"without {flag(name)}"
                 )
                 raise InputError(f"{self._path}: it was saved {was}; resume it in the same way")
-        if (header["fingerprint"], header["command"]) != (ours["fingerprint"], ours["command"]):
+        is_same = has_fingerprint(problem, header["fingerprint"])
+        if not is_same or header["command"] != ours["command"]:
             raise InputError(f"{self._path}: this is the checkpoint of another problem or command")

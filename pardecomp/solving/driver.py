@@ -131,8 +131,11 @@ def drive(
     with threadpool_limits(1), stopping_when(lambda: is_interrupted() or run.seconds_left < 0):
         run.units = natural_units(problem)
         finding = task(as_minimization(problem), run)
-    if 0 < team.shards < team.processes:
-        listener.note(f"Only {team.shards} of the workers had a shard; --shards makes more")
+    if 0 < (widest := team.times.widest_round) < team.times.workers:
+        listener.note(
+            f"No more than {widest} of the {team.times.workers} workers had work at a time. "
+            "--shards makes more shards, up to one for each scenario; an LP is never split"
+        )
     return _result(problem, finding, run), finding.ending
 
 
@@ -179,7 +182,7 @@ def _result(problem: Problem, finding: Finding, run: Run) -> Result:
             run.user_interval(run.lower, run.upper, CONFIDENCE) if run.is_statistical else None
         )
     elapsed = time.perf_counter() - run.start
-    busy, waiting = run.team.busy_and_waiting()
+    busy, waiting = run.team.times.busy_and_waiting()
     read = problem.read_seconds
     lower, upper = run.user_bounds()
     result = finding.kind(
@@ -206,7 +209,7 @@ def _result(problem: Problem, finding: Finding, run: Run) -> Result:
         name=problem.name,
         options=run.options.given(),
         _scenario_names=() if problem.sample else problem.names.scenarios,
-        _timeline=run.team.timeline(run.start, run.start + elapsed),
+        _timeline=run.team.times.timeline(run.start, run.start + elapsed),
     )
     return replace(result, **finding.extras)
 

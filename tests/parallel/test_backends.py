@@ -1,12 +1,16 @@
 import os
+import re
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from hypothesis import given, strategies
 
 import pardecomp
-from pardecomp.parallel.balance import moves
+from pardecomp.parallel.balance import deal, laps, moves
+from pardecomp.parallel.sums import Sum
 from pardecomp.parallel.team import LocalTeam
-from pardecomp.parallel.worker import Order, Worker
+from pardecomp.parallel.worker import Call, Order, Worker
 from tests.commands import needs_mpi, run, run_json
 from tests.instances import SMPS, assert_case_solved, case, needs_smps
 from tests.parallel.workloads import Counters, Failing
@@ -131,13 +135,39 @@ def test_a_failing_thread_ends_the_round():
 
 
 def test_shards_move_only_for_a_real_gain():
-    owners = {0: 0, 1: 0, 2: 1, 3: 1}
-    assert moves(owners, {0: 1.0, 1: 1.0, 2: 0.1, 3: 0.1}, [0, 1]).get(0) == 1
-    assert moves(owners, {0: 1.0, 1: 1.0, 2: 1.0, 3: 0.9}, [0, 1]) == {}
+    owners = np.array([0, 0, 1, 1])
+    assert moves(owners, np.array([1.0, 1.0, 0.1, 0.1]), [0, 1]).get(0) == 1
+    assert moves(owners, np.array([1.0, 1.0, 1.0, 0.9]), [0, 1]) == {}
 
 
 def test_helper_threads_start_no_shard_after_the_deadline():
-    worker = Worker(threads=8)
-    order = Order(Counters(shards=64), messages=dict.fromkeys(range(64), 1), seconds_left=-1)
-    assert not any(worker.execute(order).replies for _ in range(200))
+    worker = Worker(0, threads=8)
+    call = Call(Counters(shards=64), np.zeros(64, int), range(64), 1, seconds_left=-1)
+    assert not any(worker.execute(call, Order()).replies.parts for _ in range(200))
     worker.close()
+
+
+@given(strategies.integers(1, 70), strategies.integers(1, 9), strategies.randoms())
+def test_a_sum_is_bracketed_alike_however_its_terms_are_spread(terms, workers, random):
+    class Text(str):
+        def __add__(self, other):
+            return Text(f"({self}+{other})")
+
+    alone, spread = Sum(terms), [Sum(terms) for _ in range(workers)]
+    for place in range(terms):
+        assert not alone.is_complete
+        alone.add(place, Text(place))
+    for place in random.sample(range(terms), terms):
+        random.choice(spread).add(place, Text(place))
+    for other in spread[1:]:
+        spread[0].absorb(other)
+    assert spread[0].total == alone.total
+    assert re.findall(r"\d+", alone.total) == [str(place) for place in range(terms)]
+
+
+@pytest.mark.parametrize(("shards", "workers"), [(4096, 1024), (512, 96), (64, 24), (32, 32)])
+def test_every_lap_keeps_as_many_workers_busy_as_it_can(shards, workers):
+    owners = deal(shards, range(workers))
+    assert len(set(owners)) == workers
+    for lap in np.split(owners, laps(shards)):
+        assert np.bincount(lap).max() == -(-len(lap) // workers)

@@ -7,7 +7,7 @@ import pytest
 import pardecomp
 from pardecomp.parallel.mpi import MpiTeam
 from tests.instances import assert_case_solved, case, cases
-from tests.parallel.workloads import Counters, Failing
+from tests.parallel.workloads import Counters, Echoes, Failing
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
@@ -34,6 +34,17 @@ def test_a_sub_communicator_is_used_and_left_open():
     result = pardecomp.solve(case(name) if half.rank == 0 else None, comm=half)
     assert_case_solved(name, result)
     assert result.workers == half.allreduce(1)
+
+
+def test_a_message_goes_in_as_many_chunks_as_it_needs(monkeypatch):
+    monkeypatch.setattr("pardecomp.parallel.links._CHUNK", 1000)
+    ranks, text = team(), "".join(map(str, range(5000)))
+
+    def job():
+        ranks.load(Echoes(ranks.processes), lambda shard: text[shard:])
+        return ranks.ask(text)
+
+    assert ranks.lead(job) == [text[shard:] + text for shard in range(ranks.processes)]
 
 
 def test_an_error_on_one_rank_cuts_the_round_short_on_all():

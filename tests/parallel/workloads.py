@@ -9,7 +9,7 @@ class Counters:
     shards: int
     slow_every: int = 10**9
 
-    def create(self, shard):
+    def create(self, shard, share):
         return [0]
 
     def answer(self, shard, state, message):
@@ -23,10 +23,21 @@ class Failing:
     shards: int
     failing: int
 
-    def create(self, shard):
+    def create(self, shard, share):
         return None
 
     def answer(self, shard, state, message):
         if shard == self.failing:
             raise ZeroDivisionError(f"shard {shard} fails")
         time.sleep(0.1)
+
+
+@dataclass
+class Echoes:
+    shards: int
+
+    def create(self, shard, share):
+        return share
+
+    def answer(self, shard, state, message):
+        return state + message

@@ -48,7 +48,7 @@ class _Workload:
     def shards(self) -> int:
         return len(self.edges) - 1
 
-    def create(self, shard: int) -> None:
+    def create(self, shard: int, share: None) -> None:
         return None
 
     def answer(self, shard: int, state: None, message: _Prices) -> tuple[list[Column], Tally]:

@@ -21,12 +21,36 @@ class Shard:
     starts: Ints  # of the pieces, and the end of the last
     groups: Ints
 
+    @property
+    def span(self) -> tuple[int, int]:
+        return int(self.starts[0]), int(self.starts[-1])
+
 
 @dataclass(frozen=True)
 class Layout:
-    shards: list[Shard]
     groups: int
-    batches: list[range]  # runs of shards that share no group
+    first_pieces: Ints  # of each shard, and the end of the last
+    blocks: Ints  # these four are by piece
+    starts: Ints
+    stops: Ints
+    owners: Ints  # the groups
+
+    @property
+    def shards(self) -> int:
+        return len(self.first_pieces) - 1
+
+    def shard(self, number: int) -> Shard:
+        low, high = self.first_pieces[number : number + 2]
+        starts = np.append(self.starts[low:high], self.stops[high - 1])
+        return Shard(int(self.blocks[low]), starts, self.owners[low:high])
+
+    def batches(self, wanted: int) -> list[range]:
+        """Runs of shards that share no group."""
+        inner = self.first_pieces[1:-1]
+        breaks = 1 + np.flatnonzero(self.owners[inner] != self.owners[inner - 1])
+        edges = np.concatenate([[0], breaks, [self.shards]])
+        chosen = edges[even_split(len(edges) - 1, min(wanted, len(edges) - 1))]
+        return [range(low, high) for low, high in pairwise(chosen.tolist())]
 
 
 def lay_out(blocks: list[Block], tactics: Tactics) -> Layout:
@@ -39,14 +63,16 @@ def lay_out(blocks: list[Block], tactics: Tactics) -> Layout:
     if groups >= sum(shard_counts):
         groups = pieces
 
-    shards, first_piece = [], 0
-    for block, (count, piece_count) in enumerate(zip(counts, piece_counts, strict=True)):
-        starts = even_split(count, piece_count)
-        owners = (first_piece + np.arange(piece_count)) * groups // pieces
-        for low, high in pairwise(even_split(piece_count, shard_counts[block])):
-            shards.append(Shard(block, starts[low : high + 1], owners[low:high]))
-        first_piece += piece_count
-    return Layout(shards, groups, _batches(shards, tactics.batches))
+    edges = list(map(even_split, counts, piece_counts))
+    lengths = map(np.diff, map(even_split, piece_counts, shard_counts))
+    return Layout(
+        groups,
+        first_pieces=np.cumsum(np.concatenate([[0], *lengths])),
+        blocks=np.repeat(np.arange(len(blocks)), piece_counts),
+        starts=np.concatenate([own[:-1] for own in edges]),
+        stops=np.concatenate([own[1:] for own in edges]),
+        owners=np.arange(pieces) * groups // pieces,
+    )
 
 
 def _apportion(total: int, weights: Floats, least: int | list[int], most: list[int]) -> list[int]:
@@ -59,10 +85,3 @@ def _apportion(total: int, weights: Floats, least: int | list[int], most: list[i
             break
         shares = np.minimum(shares + extra, most)
     return [int(share) for share in shares]
-
-
-def _batches(shards: list[Shard], wanted: int) -> list[range]:
-    breaks = [s for s in range(1, len(shards)) if shards[s].groups[0] != shards[s - 1].groups[-1]]
-    edges = np.array([0, *breaks, len(shards)])
-    chosen = edges[even_split(len(edges) - 1, min(wanted, len(edges) - 1))]
-    return [range(low, high) for low, high in pairwise(chosen.tolist())]

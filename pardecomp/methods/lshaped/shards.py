@@ -1,17 +1,18 @@
 """The workers' side: ranges of scenarios that answer a trial point or a ray with cuts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pardecomp.errors import naming
-from pardecomp.methods.lshaped.layout import Shard
+from pardecomp.methods.lshaped.layout import Layout, Shard
 from pardecomp.model.arrays import Bytes, Floats, Ints
 from pardecomp.model.blocks import Block
 from pardecomp.model.uncertainty.outcomes import Outcomes
-from pardecomp.recourse.batch import Batch, Evaluation
+from pardecomp.parallel.team import Team
+from pardecomp.recourse.batch import Batch, FeasibilityCut, Tally
 from pardecomp.recourse.evaluator import Evaluator
 
 
@@ -45,26 +46,88 @@ def subproblems_of(
     return state, subproblems
 
 
+COST, INTERCEPT, UNSETTLED, SLOPES = 0, 1, 2, slice(3, None)
+_Key = tuple[int, bytes]  # a feasibility cut's block and slope
+
+
+@dataclass(frozen=True)
+class Sums:
+    """What some consecutive shards found, added up by group."""
+
+    first_group: int
+    table: Floats  # a row for each group; see the names of its columns above
+    blocking: dict[_Key, FeasibilityCut]
+    is_unbounded: bool
+    tally: Tally
+
+    def __add__(self, later: "Sums") -> "Sums":
+        is_shared = later.first_group < self.first_group + len(self.table)
+        table = np.concatenate([self.table, later.table[int(is_shared) :]])
+        if is_shared:
+            table[len(self.table) - 1] += later.table[0]
+        blocking = _deepest([*self.blocking.items(), *later.blocking.items()])
+        is_unbounded = self.is_unbounded or later.is_unbounded
+        return Sums(self.first_group, table, blocking, is_unbounded, self.tally + later.tally)
+
+
+def _deepest(cuts: list[tuple[_Key, FeasibilityCut]]) -> dict[_Key, FeasibilityCut]:
+    """Of those that are parallel."""
+    kept: dict[_Key, FeasibilityCut] = {}
+    for key, cut in cuts:
+        if key not in kept or cut.intercept > kept[key].intercept:
+            kept[key] = cut
+    return kept
+
+
 @dataclass(frozen=True)
 class Scenarios:
+    """`places` tells where each block's slopes go in a cut, which has `width` of them."""
+
     subproblems: list[Subproblem]
-    ranges: list[Shard]
+    layout: Layout
+    places: list[Ints]
+    width: int
 
     @property
     def shards(self) -> int:
-        return len(self.ranges)
+        return self.layout.shards
 
-    def create(self, shard: int) -> Batch:
-        starts = self.ranges[shard].starts
-        subproblem = self.subproblems[self.ranges[shard].block]
-        probabilities, values = subproblem.outcomes.take(int(starts[0]), int(starts[-1]))
-        return Batch(probabilities, values, starts - starts[0], subproblem.basis)
+    def deal(self, team: Team) -> None:
+        def share(number: int) -> Outcomes:
+            shard = self.layout.shard(number)
+            return self.subproblems[shard.block].outcomes.narrowed(*shard.span)
 
-    def answer(self, shard: int, state: Batch, message: Question | None) -> Evaluation | Bytes:
+        if any(own.outcomes.are_dealt for own in self.subproblems):
+            bare = [replace(own, outcomes=Outcomes(())) for own in self.subproblems]
+            team.load(replace(self, subproblems=bare), share)
+        else:
+            team.load(self)
+
+    def create(self, shard: int, share: Outcomes | None) -> tuple[Shard, Batch]:
+        own = self.layout.shard(shard)
+        subproblem = self.subproblems[own.block]
+        probabilities, values = (share or subproblem.outcomes).take(*own.span)
+        return own, Batch(probabilities, values, own.starts - own.starts[0], subproblem.basis)
+
+    def answer(
+        self, shard: int, state: tuple[Shard, Batch], message: Question | None
+    ) -> Sums | Bytes:
         """Without a question, it gives its latest basis."""
+        own, batch = state
         if message is None:
-            return state.start_for(0)
-        subproblem = self.subproblems[self.ranges[shard].block]
+            return batch.start_for(0)
+        subproblem, places = self.subproblems[own.block], self.places[own.block]
         solve = subproblem.evaluator.follow if message.is_ray else subproblem.evaluator.evaluate
-        with naming(lambda place: f"scenario {self.ranges[shard].starts[0] + place + 1}"):
-            return solve(state, message.state[subproblem.inputs])
+        with naming(lambda place: f"scenario {own.starts[0] + place + 1}"):
+            found = solve(batch, message.state[subproblem.inputs])
+        table = np.zeros((batch.groups, SLOPES.start + self.width))
+        table[:, COST], table[:, INTERCEPT] = found.objectives, found.intercepts
+        table[:, UNSETTLED], table[:, SLOPES][:, places] = ~found.settled, found.slopes
+        blocking = []
+        for cut in found.feasibility_cuts:
+            slope = np.bincount(places, cut.slope, self.width).astype(float)
+            placed = FeasibilityCut(int(own.groups[cut.group]), cut.intercept, slope)
+            blocking.append(((own.block, cut.slope.tobytes()), placed))
+        return Sums(
+            int(own.groups[0]), table, _deepest(blocking), bool(found.unbounded), found.tally
+        )

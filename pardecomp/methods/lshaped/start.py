@@ -12,7 +12,6 @@ from pardecomp.lp.solver import Solver, Verdict
 from pardecomp.master.restricted import Master
 from pardecomp.master.stabilizers import STABILIZERS, Stabilizer
 from pardecomp.methods.lshaped.integers import IntegerMaster, solve_with_integers
-from pardecomp.methods.lshaped.layout import lay_out
 from pardecomp.methods.lshaped.loop import LShaped, keep_cuts, saved_columns
 from pardecomp.methods.lshaped.oracle import ScenarioOracle
 from pardecomp.methods.lshaped.tactics import Tactics, choose_tactics, require_enumerable
@@ -39,7 +38,7 @@ def solve_lshaped(
     run.options.refuse(["protocol", "spill"], "two stages")
     first, blocks = _split_in_families(problem)
     require_enumerable(problem, blocks, run.team.processes)
-    tactics = choose_tactics(first, blocks, run.options, as_dual=as_dual)
+    tactics = choose_tactics(first, blocks, run, as_dual=as_dual)
     is_fresh = start is None and run.options.start == "auto" and run.guess is None
     uses_tenders = tactics.uses_tenders
     if "master" in run.saved:  # so that its cuts fit, whatever the stabiliser is now
@@ -96,13 +95,13 @@ def split(problem: Problem) -> tuple[LinearProgram, list[Block]]:
 def _iterate(
     first: LinearProgram, blocks: list[Block], tactics: Tactics, carried: _Carried, run: Run
 ) -> tuple[Status, ScenarioOracle]:
-    layout, stabilizer, start = lay_out(blocks, tactics), carried.stabilizer, carried.start
+    stabilizer, start = carried.stabilizer, carried.start
     typical = np.zeros(first.columns).clip(first.lower, first.upper) if start is None else start
-    oracle = ScenarioOracle(blocks, layout, tactics.recourse, typical, run, carried.bases)
+    oracle = ScenarioOracle(blocks, tactics, typical, run, carried.bases)
     if first.integer.any():
-        master: Master = IntegerMaster(first, layout.groups, oracle.supports, run)
+        master: Master = IntegerMaster(first, oracle.groups, oracle.supports, run)
     else:
-        master = Master(first, layout.groups, oracle.supports, as_dual=tactics.as_dual)
+        master = Master(first, oracle.groups, oracle.supports, as_dual=tactics.as_dual)
     keep_cuts(master, run)
     if tactics.has_large_lps and not master.pool.size:
         master.pool.add(oracle.floors(blocks))

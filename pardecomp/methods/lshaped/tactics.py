@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pardecomp.errors import InputError
+from pardecomp.methods.run import Run
 from pardecomp.model.blocks import Block
 from pardecomp.model.problem import Problem, count_text
 from pardecomp.model.program import LinearProgram
-from pardecomp.options import Options
+from pardecomp.parallel.balance import laps
 from pardecomp.recourse import sizing
 
 _FEWEST_GROUPS, _MOST_GROUPS, _REHEARSAL_GROUPS = 128, 512, 32
 _INTEGER_GROUPS = 8  # branch and bound solves the master many times over
-_BATCHES = 4
+
 _REHEARSAL_SHARE, _LEAST_REHEARSAL = 8, 50
 _SMALL_STATE = 8  # cutting planes converge quickly in this few dimensions
 _SMALL_QP = 700  # first-stage rows, and columns that some cuts lack
@@ -59,14 +60,18 @@ def work(block: Block) -> float:
 
 
 def choose_tactics(
-    first: LinearProgram, blocks: list[Block], options: Options, *, as_dual: bool
+    first: LinearProgram, blocks: list[Block], run: Run, *, as_dual: bool
 ) -> Tactics:
+    options = run.options
     total, lps = sum(map(work, blocks)), sum(block.outcomes.count for block in blocks)
     inputs = np.concatenate([block.stage.inputs for block in blocks])
     linking = len(set(inputs.tolist()))
     is_wide = linking > _SMALL_STATE
     is_large = any(sizing.is_large(block.stage) for block in blocks)
-    shards = min(lps, options.shards or sizing.shard_count(math.inf if is_large else total))
+    shards = sizing.shard_count(math.inf if is_large else total)
+    if "master" in run.saved:
+        shards = min(shards, sizing.MOST_SHARDS_IN_FORMAT_1)
+    shards = min(lps, run.shard_count("scenario shards", shards))
 
     groups = options.cuts
     if isinstance(groups, str):
@@ -84,7 +89,7 @@ def choose_tactics(
     return Tactics(
         groups=min(lps, groups),
         shards=shards,
-        batches=max(1, min(_BATCHES, shards // sizing.FEWEST_SHARDS)),
+        batches=laps(shards),
         stabilize=best_stabilizer if options.stabilize == "auto" else options.stabilize,
         recourse=sizing.recourse_path(options.recourse, lps, rows),
         rehearsals=(1, *rehearsals) if is_large and outcomes > 1 else rehearsals,

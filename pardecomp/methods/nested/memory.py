@@ -53,19 +53,30 @@ class Memory:
     cut_statuses: Bytes  # the rest of each node's basis: the slacks of its cut rows
     last_basis: Bytes
     ledger: Ledger | None
-    values: Floats | None  # the nodes' rows of a generated table, if there is room to keep them
+    values: Floats | None  # the nodes' rows of a dealt table, or of a generated one if they fit
     habits: Habits = field(default_factory=Habits)
 
 
-def new_memories(tiers: list[Tier], nodes: range, folder: str | None) -> list[Memory]:
-    """For some nodes of the first tier and their descendants. With a folder, in a file there."""
-    spans = [np.array([nodes.start, nodes.stop])]
+def spans_of(tiers: list[Tier], nodes: range) -> list[Ints]:
+    """Where some nodes of the first tier, and their descendants in each other, start and stop."""
+    spans: list[Ints] = [np.array([nodes.start, nodes.stop])]
     for tier in tiers[:-1]:
         spans.append(tier.first_children(spans[-1]))
+    return spans
+
+
+def new_memories(
+    tiers: list[Tier], nodes: range, folder: str | None, dealt: dict[int, Floats] | None = None
+) -> list[Memory]:
+    """For some nodes of the first tier and their descendants. With a folder, in a file there.
+
+    `dealt` has tables by depth, in place of those that the tiers came without.
+    """
+    spans = spans_of(tiers, nodes)
     counts = [int(stop - start) for start, stop in spans]
     ends = np.cumsum([n * solution_type(t).itemsize for n, t in zip(counts, tiers, strict=True)])
     buffers = np.split(_buffer(int(ends[-1]), folder), ends[:-1])
-    return [
+    memories = [
         Memory(
             first=int(span[0]),
             solutions=buffer.view(solution_type(tier)),
@@ -77,6 +88,9 @@ def new_memories(tiers: list[Tier], nodes: range, folder: str | None) -> list[Me
         )
         for tier, span, count, buffer in zip(tiers, spans, counts, buffers, strict=True)
     ]
+    for depth, table in (dealt or {}).items():
+        memories[depth].values = table[np.arange(*spans[depth])]
+    return memories
 
 
 def _generated_values(tier: Tier, nodes: Ints) -> Floats | None:

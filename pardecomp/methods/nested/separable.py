@@ -17,7 +17,7 @@ from pardecomp.methods.nested.loop import unbounded_if_feasible
 from pardecomp.methods.nested.messages import FEASIBILITY, NO_CUT, Mode, Question
 from pardecomp.methods.nested.start import protocol_layer, shards_for, spill_folder, tiers_for
 from pardecomp.methods.nested.subtrees import Forest, Subtrees
-from pardecomp.methods.nested.tiers import Tier
+from pardecomp.methods.nested.tiers import Tier, typical
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.problem import Problem
@@ -64,7 +64,7 @@ def _feasible_point(program: LinearProgram) -> Floats | None:
 
 
 def _leaves(tier: Tier, detail: Detail) -> Tier:
-    data = detail.stage, tier.size, detail.probabilities, detail.values
+    data = detail.stage, tier.size, detail.probabilities, detail.values, typical(detail.values)
     return Tier(
         tier.name, *data, tier.path, np.zeros(0, int), branches=0, thetas=0, shares_cuts=False
     )

@@ -3,8 +3,6 @@
 import tempfile
 from functools import partial
 
-import numpy as np
-
 from pardecomp.errors import InputError
 from pardecomp.methods.nested.layer import Layer
 from pardecomp.methods.nested.memory import new_memories, pack_cuts, restore_cuts, solution_type
@@ -14,10 +12,17 @@ from pardecomp.methods.run import Run
 from pardecomp.model.extensive import stage_sizes
 from pardecomp.model.problem import Problem, count_text
 from pardecomp.recourse.compiled import load_kernel
-from pardecomp.recourse.sizing import MAX_LPS, lp_work, physical_memory, recourse_path, shard_count
+from pardecomp.recourse.sizing import (
+    MAX_LPS,
+    MOST_SHARDS_IN_FORMAT_1,
+    lp_work,
+    physical_memory,
+    recourse_path,
+    shard_count,
+)
 
 _OVERHEAD = 32  # a shard of subtrees takes more setting up than one of scenarios
-_OVERHEAD_IN_FORMAT_1 = 4  # whose checkpoints do not say how many shards their cuts belong to
+_OVERHEAD_IN_FORMAT_1 = 4
 
 
 def tiers_for(
@@ -52,10 +57,10 @@ def protocol_layer(protocol: str) -> MakeLayer:
 
 def shards_for(tiers: list[Tier], run: Run) -> int:
     work = sum(tier.size * lp_work(tier.stage) for tier in tiers)
-    overhead = _OVERHEAD_IN_FORMAT_1 if "subtrees" in run.saved else _OVERHEAD
-    shards = run.options.shards or shard_count(work / overhead)
-    shards = int(run.keep("shards", lambda: {"count": np.array(shards)}).get("count", shards))
-    return shards
+    shards = shard_count(work / _OVERHEAD)
+    if "subtrees" in run.saved:
+        shards = min(shard_count(work / _OVERHEAD_IN_FORMAT_1), MOST_SHARDS_IN_FORMAT_1)
+    return run.shard_count("shards", shards)
 
 
 def spill_folder(tiers: list[Tier], run: Run) -> str | None:

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,12 +10,14 @@ import numpy as np
 from pardecomp.errors import SolverError
 from pardecomp.methods.method import VerdictError
 from pardecomp.methods.nested.layer import Layer
-from pardecomp.methods.nested.memory import Memory, new_memories, pack_cuts, restore_cuts
+from pardecomp.methods.nested.memory import Memory, new_memories, pack_cuts, restore_cuts, spans_of
 from pardecomp.methods.nested.messages import Below, Question, Reply
 from pardecomp.methods.nested.nodes import Nodes
 from pardecomp.methods.nested.tiers import Tier
 from pardecomp.methods.run import Run
-from pardecomp.model.arrays import Arrays, even_split, nest, unnest
+from pardecomp.model.arrays import Arrays, Floats, even_split, nest, unnest
+from pardecomp.model.uncertainty.generated import narrowed
+from pardecomp.parallel.team import Team
 from pardecomp.recourse.batch import Tally
 
 MakeLayer = Callable[[Nodes, Tier | None, Below | None], Layer]
@@ -61,9 +63,27 @@ class Forest:
     def shards(self) -> int:
         return len(self.runs)
 
-    def create(self, shard: int) -> list[Memory]:
+    def deal(self, team: Team) -> None:
+        """Of a large table, each shard gets its own nodes' rows."""
+        groves = [
+            [replace(own, values=np.zeros(0)) if own.is_dealt else own for own in tiers]
+            for tiers in self.groves
+        ]
+        is_dealt = any(tier.is_dealt for tiers in self.groves for tier in tiers)
+        team.load(replace(self, groves=groves), self._share if is_dealt else None)
+
+    def _share(self, shard: int) -> dict[int, Floats]:
         grove, roots = self.runs[shard]
-        return new_memories(self.groves[grove], roots, self.spill)
+        tiers = self.groves[grove]
+        return {
+            depth: narrowed(tiers[depth].values, np.arange(*span))
+            for depth, span in enumerate(spans_of(tiers, roots))
+            if tiers[depth].is_dealt
+        }
+
+    def create(self, shard: int, share: dict[int, Floats] | None) -> list[Memory]:
+        grove, roots = self.runs[shard]
+        return new_memories(self.groves[grove], roots, self.spill, share)
 
     def answer(
         self, shard: int, state: list[Memory], message: Question | Arrays
@@ -86,7 +106,7 @@ class Subtrees:
 
     def __init__(self, forest: Forest, run: Run) -> None:
         self._forest, self._run = forest, run
-        run.team.load(forest)
+        forest.deal(run.team)
         self._packed = run.keep("subtrees", self._pack)
         if self._packed:
             with run.team.unhurried():

@@ -10,7 +10,7 @@ import numpy as np
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.problem import Problem
 from pardecomp.model.stage import Stage
-from pardecomp.model.uncertainty.generated import glimpse
+from pardecomp.model.uncertainty.generated import glimpse, is_dealt
 from pardecomp.model.uncertainty.independent import Independent
 from pardecomp.model.uncertainty.tree import Tree
 from pardecomp.recourse.evaluator import Evaluator
@@ -34,6 +34,7 @@ class Tier:
     size: int
     chances: Floats  # of each outcome, given the parent
     values: Floats
+    typical: Floats
     path: str
     outputs: Ints  # the columns that the next stage uses, in the order of its inputs
     branches: int | Ints  # children per node; or where each node's children start, and the end
@@ -44,12 +45,17 @@ class Tier:
     @cached_property
     def evaluator(self) -> Evaluator:
         """For the stage's own LP, without cuts."""
-        return Evaluator(self.stage, typical(glimpse(self.values)), self.path)
+        return Evaluator(self.stage, self.typical, self.path)
 
     @cached_property
     def widened(self) -> dict[Hashable, Evaluator]:
         """This process's evaluators for the LP with cuts, by the cuts' shape."""
         return {}
+
+    @property
+    def is_dealt(self) -> bool:
+        """Whether its nodes have values of their own, and so many that a shard gets only its."""
+        return len(self.chances) == self.size and is_dealt(self.values)
 
     def outcomes(self, nodes: Ints) -> Ints:
         return nodes % len(self.chances)
@@ -109,6 +115,7 @@ def build_tiers(problem: Problem, paths: list[str], thetas: int, *, share: bool)
             size=size,
             chances=tables[t][1],
             values=tables[t][2],
+            typical=typical(glimpse(tables[t][2])),
             path=paths[t],
             outputs=np.searchsorted(stages[t].columns, needed[t]),
             branches=branches[t],

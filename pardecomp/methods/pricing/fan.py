@@ -85,7 +85,7 @@ class Fan:
 
     def load(self) -> None:
         """Give the workers the scenarios afresh."""
-        self._run.team.load(self.scenarios)
+        self.scenarios.deal(self._run.team)
 
     def average(self, table: Floats) -> Floats:
         """Each number replaced by the mean of its tie."""

@@ -16,6 +16,7 @@ from pardecomp.model.arrays import Bools, Floats, Ints
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.stage import Stage
 from pardecomp.model.uncertainty.outcomes import Outcomes
+from pardecomp.parallel.team import Team
 from pardecomp.recourse.batch import Batch, FeasibilityCut, Tally
 from pardecomp.recourse.evaluator import Evaluator
 
@@ -50,6 +51,8 @@ class Test(NamedTuple):
 
 @dataclass
 class Memory:
+    paths: Floats
+    subtrees: Outcomes
     hulls: list[Hull]
     priced: list[Batch]  # one for each scenario, if they are LPs
     batch: Batch | None = None
@@ -76,10 +79,17 @@ class Scenarios:
     def shards(self) -> int:
         return len(self.edges) - 1
 
-    def create(self, shard: int) -> Memory:
-        table = self.paths.take(*self.edges[shard : shard + 2])[1]
+    def deal(self, team: Team) -> None:
+        def share(shard: int) -> tuple[Outcomes, Outcomes]:
+            paths = self.paths.narrowed(*self.edges[shard : shard + 2])
+            return paths, self.subtrees.narrowed(*self.subtree_edges[shard : shard + 2])
+
+        team.load(replace(self, paths=Outcomes(()), subtrees=Outcomes(())), share)
+
+    def create(self, shard: int, share: tuple[Outcomes, Outcomes]) -> Memory:
+        table = share[0].take(*self.edges[shard : shard + 2])[1]
         batches = [self.pricer.batch(values) for values in table] if self.pricer else []
-        return Memory([Hull(len(self.shared)) for _ in table], batches)
+        return Memory(table, share[1], [Hull(len(self.shared)) for _ in table], batches)
 
     def answer(
         self, shard: int, state: Memory, message: Price | Approach | Test
@@ -88,7 +98,7 @@ class Scenarios:
         if isinstance(message, Test):
             return [self._test(shard, state, message, deadline, tally)], tally
         replies: list[object] = []
-        for at, values in enumerate(self.paths.take(*self.edges[shard : shard + 2])[1]):
+        for at, values in enumerate(state.paths):
             program = self.whole.program.with_values(self.whole.entries, values)
             batch = state.priced[at] if self.pricer else None
             priced = partial(self._price, program, batch, deadline, tally)
@@ -125,7 +135,7 @@ class Scenarios:
         if state.batch is None:
             basis = slack_basis(len(self.recourse.stage.rows), len(self.recourse.stage.columns))
             state.batch = Batch(
-                *self.subtrees.take(start, stop), np.array([0, stop - start]), basis
+                *state.subtrees.take(start, stop), np.array([0, stop - start]), basis
             )
         if not message.is_integer:
             found = self.recourse.evaluate(state.batch, message.state)

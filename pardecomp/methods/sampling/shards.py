@@ -46,7 +46,7 @@ class SampledScenarios:
     def shards(self) -> int:
         return len(self.subproblems) * self.width
 
-    def create(self, shard: int) -> Bytes:
+    def create(self, shard: int, share: None) -> Bytes:
         return self.subproblems[shard // self.width].basis.copy()
 
     def answer(

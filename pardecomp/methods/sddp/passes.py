@@ -1,7 +1,7 @@
 """The master's side: the forward and backward passes, dealt out to the shards."""
 
 import math
-from itertools import count, pairwise
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from pardecomp.methods.sddp.horizon import Listing, Period
 from pardecomp.methods.sddp.nodes import INFEASIBLE, SOLVED, UNBOUNDED, Conflict, Solved
 from pardecomp.methods.sddp.paths import Walk, Walked
 from pardecomp.methods.sddp.risk import Risk
-from pardecomp.methods.sddp.shards import Expand, Sampled, Stages
+from pardecomp.methods.sddp.shards import Expand, Sampled, Stages, Task
 from pardecomp.model.arrays import Floats, Ints, even_split
 from pardecomp.model.uncertainty.sampling import Sample
 from pardecomp.recourse import sizing
@@ -173,9 +173,8 @@ class Passes:
 
     def _deal(self, message: Any, total: int, least: int) -> list[Any]:
         most = max(1, min(self.stages.shards, total // least))
-        edges = even_split(total, 2 ** int(math.log2(most))).tolist()
-        parts = {s: message._replace(part=range(*ends)) for s, ends in enumerate(pairwise(edges))}
-        replies = self.run.team.ask_each(parts)
+        parts = 2 ** int(math.log2(most))
+        replies = self.run.team.ask(Task(message, total, parts), self.stages.first_shards(parts))
         for _, tally in replies:
             self.run.tally.add(tally)
         return [reply for reply, _ in replies]

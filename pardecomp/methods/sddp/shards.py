@@ -36,6 +36,14 @@ class Sampled(NamedTuple):
     sample: Sample
 
 
+class Task(NamedTuple):
+    """Each shard that is asked fills in its own `part` of the work."""
+
+    work: Expand | Sampled | Walk
+    total: int
+    parts: int
+
+
 @dataclass(frozen=True)
 class Stages:
     """`listings` is empty if outcomes are sampled afresh for each cut."""
@@ -49,13 +57,17 @@ class Stages:
     def __reduce__(self) -> tuple[object, ...]:
         return Stages, (self.periods, self.listings, self.path, self.shards)
 
-    def create(self, shard: int) -> None:
+    def create(self, shard: int, share: None) -> None:
         return None
 
-    def answer(
-        self, shard: int, state: None, message: Expand | Sampled | Walk
-    ) -> tuple[Solved | Walked, Tally]:
-        tally = Tally()
+    def first_shards(self, parts: int) -> list[int]:
+        """Those that take the parts of a task. They are spread evenly, as the workers' are."""
+        return [-(-part * self.shards // parts) for part in range(parts)]
+
+    def answer(self, shard: int, state: None, task: Task) -> tuple[Solved | Walked, Tally]:
+        tally, part = Tally(), shard * task.parts // self.shards
+        ends = (own * task.total // task.parts for own in (part, part + 1))
+        message = task.work._replace(part=range(*ends))
         if isinstance(message, Walk):
             return walk(self.periods, self.listings, self.lp, message, tally), tally
         if isinstance(message, Sampled):

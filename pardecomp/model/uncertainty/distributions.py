@@ -31,10 +31,13 @@ class Table:
     values: Floats
     probabilities: Floats
 
-    def draw(self, uniforms: Floats) -> Floats:
+    def rows_at(self, uniforms: Floats) -> Ints:
         cumulative = np.cumsum(self.probabilities)
-        chosen: Ints = np.searchsorted(cumulative, uniforms * cumulative[-1])
-        return self.values[chosen]
+        rows: Ints = np.searchsorted(cumulative, uniforms * cumulative[-1])
+        return rows
+
+    def draw(self, uniforms: Floats) -> Floats:
+        return self.values[self.rows_at(uniforms)]
 
     def mean(self) -> Floats:
         return mean_of(self.values, self.probabilities)

@@ -1,6 +1,6 @@
-"""Tables of node values that are computed where and when they are needed, and never sent."""
+"""Tables of node values that are never sent whole: they are computed where needed, or dealt out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -9,6 +9,11 @@ import numpy as np
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.entries import Entries
 from pardecomp.model.limits import require_room
+
+LARGE_TABLE = 2**21
+"""The numbers from which a table that is built on workers stays there."""
+
+_WORTH_DEALING = 2**16  # numbers
 
 Edit = Callable[[Entries, Floats], tuple[Entries, Floats]]
 """Maps a table of values to another, each of whose columns is a multiple of one of the first's."""
@@ -23,6 +28,7 @@ class Generated:
     means: Floats  # of the distribution that the rows are drawn from
     columns: Ints  # of what is generated, and their multipliers
     scales: Floats
+    digests: Ints | None = None  # of each row, if a few rows cannot stand for the rest
 
     def __len__(self) -> int:
         return self.rows
@@ -37,14 +43,58 @@ class Generated:
         return np.asarray(self)[key]
 
     def take(self, rows: Ints, axis: int = 0) -> Floats:
-        return self.generate(rows).take(self.columns, axis=1) * self.scales
+        table = self.generate(rows).take(self.columns, axis=1)
+        table *= self.scales
+        return table
 
 
-def generated(generate: Callable[[Ints], Floats], rows: int, means: Floats) -> Floats:
+@dataclass(frozen=True)
+class Excerpt:
+    """It gives the rows of an array that are wanted, and a copy for another process has no more."""
+
+    table: Floats
+    wanted: Ints | None  # ascending; None stands for all
+    is_cut: bool = False
+
+    def __call__(self, rows: Ints) -> Floats:
+        is_cut = self.is_cut and self.wanted is not None
+        return self.table[np.searchsorted(cast(Ints, self.wanted), rows) if is_cut else rows]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.wanted is None:
+            return Excerpt, (self.table, None)
+        return Excerpt, (self(self.wanted), self.wanted, True)
+
+    def narrowed(self, rows: Ints) -> "Excerpt":
+        return Excerpt(self.table, rows)
+
+    __getitem__ = __call__
+
+    def take(self, rows: Ints, axis: int = 0) -> Floats:
+        return self(rows)
+
+
+def generated(
+    generate: Callable[[Ints], Floats], rows: int, means: Floats, digests: Sequence[int] = ()
+) -> Floats:
     """`generate` must be picklable, and give the same row for the same number every time."""
-    return cast(
-        Floats, Generated(generate, rows, means, np.arange(len(means)), np.ones(len(means)))
-    )
+    columns, scales = np.arange(len(means)), np.ones(len(means))
+    known = np.array(digests) if digests else None
+    return cast(Floats, Generated(generate, rows, means, columns, scales, known))
+
+
+def is_dealt(values: Floats | Generated) -> bool:
+    """Whether a shard should get its own rows only."""
+    if isinstance(values, Generated):
+        return hasattr(values.generate, "narrowed")
+    return values.size > _WORTH_DEALING
+
+
+def narrowed(values: Floats | Generated, rows: Ints) -> Floats:
+    """Of a table that is dealt: a stand-in from which these rows, ascending, can be taken."""
+    if isinstance(values, Generated):
+        return cast(Floats, replace(values, generate=cast(Any, values.generate).narrowed(rows)))
+    return cast(Floats, Excerpt(values, rows))
 
 
 def edit_table(edit: Edit, entries: Entries, values: Floats | Generated) -> tuple[Entries, Floats]:
@@ -67,8 +117,12 @@ def mean_of(values: Floats | Generated, probabilities: Floats) -> Floats:
 def glimpse(values: Floats | Generated) -> Floats:
     """A whole table, or a few rows that stand for a generated one."""
     if isinstance(values, Generated):
-        return values.take(np.unique(np.linspace(0, len(values) - 1, 8).astype(np.int64)))
+        return values.take(glimpsed_rows(len(values)))
     return values
+
+
+def glimpsed_rows(rows: int) -> Ints:
+    return np.unique(np.linspace(0, rows - 1, 8).astype(np.int64))
 
 
 def is_generated(values: Floats | Generated) -> bool:

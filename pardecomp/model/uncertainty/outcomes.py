@@ -3,15 +3,18 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import accumulate
+from typing import cast
 
 import numpy as np
 
 from pardecomp.model.arrays import Floats
 from pardecomp.model.entries import Entries
+from pardecomp.model.uncertainty.distributions import Table
 from pardecomp.model.uncertainty.factors import COUNTLESS, Discrete, Factor
-from pardecomp.model.uncertainty.sampling import Sample
+from pardecomp.model.uncertainty.generated import is_dealt, narrowed
+from pardecomp.model.uncertainty.sampling import IN_ORDER, Sample
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,15 @@ class Outcomes:
         """The mean of each entry, under the factors' own distributions."""
         return np.concatenate([np.zeros(0), *(factor.mean() for factor in self.factors)])
 
+    def probabilities(self) -> Floats:
+        """Of all outcomes, without touching their values."""
+        if self.sample:
+            return np.full(self.count, self.weight / self.count)
+        tables = (cast(Discrete, factor).probabilities for factor in self.factors[::-1])
+        return reduce(
+            lambda later, own: np.outer(own, later).ravel(), tables, np.full(1, self.weight)
+        )
+
     def take(self, start: int, stop: int) -> tuple[Floats, Floats]:
         """The probabilities of a range of outcomes, and their values, an outcome to a row."""
         if self.sample:
@@ -63,6 +75,27 @@ class Outcomes:
             probabilities *= factor.probabilities.take(digits)
         return probabilities, values
 
+    @property
+    def are_dealt(self) -> bool:
+        """Whether a table is so large that a shard should get them `narrowed`."""
+        return any(map(_is_dealt, self.factors))
+
+    def narrowed(self, start: int, stop: int) -> "Outcomes":
+        """A copy that can `take` this range only, and so is small to send."""
+        if not self.are_dealt:
+            return self
+        factors, numbers = list(self.factors), np.arange(start, stop)
+        for at, factor in reversed(list(enumerate(factors))):
+            if not isinstance(factor, Discrete):
+                continue
+            numbers, rows = np.divmod(numbers, factor.size)
+            if _is_dealt(factor):
+                if self.sample:
+                    uniforms = self.sample.uniforms([factor.stream], start, stop)[0]
+                    rows = Table(factor.values, factor.probabilities).rows_at(uniforms)
+                factors[at] = replace(factor, values=narrowed(factor.values, np.unique(rows)))
+        return replace(self, factors=tuple(factors))
+
     def draw(self, uniforms: Floats) -> Floats:
         """The outcomes at uniform numbers that are given with a row for each stream."""
         values, tables = self._room(uniforms.shape[1])
@@ -75,7 +108,9 @@ class Outcomes:
         """At most `size` outcomes that stand for all of them."""
         if self.count <= size:
             return self
-        sample = replace(self.sample, size=size) if self.sample else Sample(size, 0)
+        # In order, a shard of the subsample needs rows that its worker has anyway.
+        own = Sample(size, 0, IN_ORDER) if len(self.streams) == 1 else Sample(size, 0)
+        sample = replace(self.sample, size=size) if self.sample else own
         return Outcomes(self.factors, sample, self.mass)
 
     def marginal(self, factors: tuple[Factor, ...]) -> "Outcomes":
@@ -88,6 +123,10 @@ class Outcomes:
         values = np.empty((count, len(self.entries)))
         ends = np.cumsum([len(factor.entries) for factor in self.factors], dtype=int)
         return values, np.split(values, ends, axis=1)[:-1]
+
+
+def _is_dealt(factor: Factor) -> bool:
+    return isinstance(factor, Discrete) and is_dealt(factor.values)
 
 
 def running_products(counts: Iterable[int]) -> list[int]:

@@ -19,6 +19,9 @@ _SOBOL_BITS, _SOBOL_DIMENSIONS = 30, 21_201
 _FEISTEL_ROUNDS = 6
 _BELOW_ONE = 1 - 2.0**-53
 
+IN_ORDER = "in order"
+"""A sampler for a single stream: one draw from each of `size` equal intervals, ascending."""
+
 # Methods number their replications from 0, and a decision is flattered by those. These are fresh.
 FOR_EVALUATION, FOR_REPORTS = 2**32, 2**33
 
@@ -40,7 +43,9 @@ class Sample:
             pairs = _unit(_splitmix(keys, places >> _ONE))
             return np.where(places & _ONE, 1 - pairs, pairs)
         within = _unit(_splitmix(keys, places))
-        if self.sampler == "latin-hypercube":
+        if self.sampler == IN_ORDER:
+            cells, count = places, self.size
+        elif self.sampler == "latin-hypercube":
             cells, count = _shuffled(~keys, places, self.size), self.size
         elif self.sampler == "sobol":
             bits = max(1, (self.size - 1).bit_length())
