@@ -1,10 +1,12 @@
 """The proximal and level steps: the master's cuts, with a squared distance from the centre."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from pardecomp.master.compiled_qp import MOST_COLUMNS, solve_compiled_qp
 from pardecomp.master.interior import solve_qp
 from pardecomp.master.qp import BundleQp, QpSolution
 from pardecomp.master.restricted import Master
@@ -41,18 +43,21 @@ class Request(NamedTuple):
 def project(master: Master, request: Request) -> Floats | None:
     """The point asked for. None if the QP fails or ends infeasible."""
     pool, step = master.pool, _Step(master, request)
-    solve = solve_qp if step.is_dense else solve_sparse_qp
+
     x = weights = None
     for _ in range(_ATTEMPTS):
         qp, numbers = step.qp()
-        solution = solve(qp, _ACCURACY, step.tolerance)
-        if solution is None:
+        for solve in step.solvers():
+            solution = solve(qp, _ACCURACY, step.tolerance)
+            if solution and (found := step.point(qp, solution)) is not None:
+                break
+        else:
             break
         if weights is None:  # only once, or the cuts just recalled would push others out
             pool.age(numbers, solution.cut_weights > _BINDING_SHARE)
-        x, weights = step.point(qp, solution), (numbers, solution.cut_weights)
+        x, weights = found, (numbers, solution.cut_weights)
         thetas = step.model + request.gain * solution.thetas
-        if x is None or not pool.recall_violated(x, thetas):
+        if not pool.recall_violated(x, thetas):
             break
         gain = (step.model - thetas).sum() + master.first.cost @ (request.center - x)
         if (pool.model(x) - thetas).sum() < _MISSED_SHARE * max(gain, _ACCURACY * request.gain):
@@ -93,6 +98,13 @@ class _Step:
         )
         longest = float(np.abs(rows.values).max(initial=1.0))
         self.tolerance = max(1e-12, _TOLERANCE / (self.units.max(initial=0.0) * longest or 1.0))
+
+    def solvers(self) -> list[Callable[[BundleQp, float, float], QpSolution | None]]:
+        """In the order in which they are tried."""
+        if not self.is_dense:
+            return [solve_sparse_qp]
+        is_small = len(self.moving) <= MOST_COLUMNS and self.request.level is None
+        return [solve_compiled_qp, solve_qp] if is_small and self.master.may_compile else [solve_qp]
 
     def qp(self) -> tuple[BundleQp, Ints]:
         """The QP over the working cuts, and their numbers in its order."""

@@ -53,6 +53,7 @@ class Master:
         self.duals: Floats | None = None  # of the first stage's rows, at the last bound
         self.multipliers: dict[int, float] = {}  # the duals there of the binding cuts, by number
         self.magnitude = 1.0  # of the objective, as far as it is known
+        self.may_compile = False  # the solver for its QPs
         self._weight = math.nan
         self._has_objective = True
         self._has_cut = np.zeros(groups, bool)

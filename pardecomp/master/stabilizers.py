@@ -18,6 +18,7 @@ from pardecomp.model.arrays import Floats
 _FIRST_STEP = 0.1  # as a share of the centre's size
 _SHARE = 0.03  # of the whole cost
 _RECOVERIES = 30
+_LONG_REACHES = np.array([1e2, 1e4])
 _WIDENINGS = 6  # of the region, in one proposal
 
 
@@ -127,7 +128,7 @@ class _Regional(Stabilizer):
             self._center_cost, self._promise = center.cost, center.cost - master.value(x)
             if self._promise > center.tolerance:
                 return x
-            master.minimize()
+            self._seek_bound(master, center)
             if (
                 center.cost - master.bound <= center.tolerance
                 or self._promise > center.tolerance / 4
@@ -165,6 +166,9 @@ class _Regional(Stabilizer):
         self.reach = min(self.reach, self._proven_reach)
         self.reach /= self._SHORTENING ** (0.4 if self._is_scaled else 1.0)
         self._recoveries = 0
+
+    def _seek_bound(self, master: Master, center: Center) -> None:
+        master.minimize()
 
     def _local_minimum(self, master: Master, center: Center) -> Floats | None:
         raise NotImplementedError
@@ -239,6 +243,20 @@ class Proximal(_Regional):
             if x is None or center.cost - master.value(x) > gain / 100 or gain <= center.tolerance:
                 return x
             gain = max(gain / 100, center.tolerance)  # the QP's accuracy was set for a larger gain
+
+    def _seek_bound(self, master: Master, center: Center) -> None:
+        """A step of very long reach all but solves the LP, and mostly settles the matter sooner."""
+        gain = center.tolerance
+        for reach in self.reach * _LONG_REACHES if master.has_cheap_bounds else ():
+            request = Request(
+                center.x, math.sqrt(gain * reach), gain, 1 / reach, None, self._scales
+            )
+            if center.cost - master.bound <= gain or (x := project(master, request)) is None:
+                break
+            if center.cost - master.value(x) > gain:
+                return
+        if center.cost - master.bound > gain:
+            master.minimize()
 
     def _find_first_reach(self, master: Master, center: Center) -> None:
         """Guess from the slope. Rows and bounds can block most of it, so measure a step too."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pardecomp.model.arrays import Bools, Bytes, Floats, Ints
+from pardecomp.recourse.native.interface import Packed
 
 
 @dataclass
@@ -59,6 +60,10 @@ class Batch:
     slot_hints: Bytes = field(init=False)
     continues: Bytes | None = None  # see `kernel.sweep.Nodes`; made when sifting first needs it
     habits: Habits = field(default_factory=Habits)
+    packed: Packed | None = field(init=False, default=None)  # it points into the arrays above
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"packed": None}
 
     def __post_init__(self) -> None:
         self.values = np.ascontiguousarray(self.values)

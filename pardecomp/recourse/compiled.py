@@ -15,12 +15,14 @@ from pardecomp.recourse.engine import LoadedEngine
 from pardecomp.recourse.kernel import sweep as words
 from pardecomp.recourse.kernel.pivot import INFEASIBLE, OPTIMAL, PAUSED
 from pardecomp.recourse.kernel.sparse import NEGLIGIBLE
-from pardecomp.recourse.kernel.sweep import Control, Nodes, sweep
+from pardecomp.recourse.kernel.sweep import Nodes, sweep
 from pardecomp.recourse.kernel.tableau import PIVOTS, WORK
 from pardecomp.recourse.native.interface import Packed
 from pardecomp.recourse.native.loader import NativeFunction
 
-SWEEP = NativeFunction(sweep)
+SWEEP = NativeFunction(
+    sweep, "recourse/kernel/*.py", "lp/basis.py", "lp/steepness.py", "model/entries.py"
+)
 
 _PIVOTS_PER_ROW = 10  # after these, the LP is left to HiGHS
 _FORGETTING = 0.7  # makes an unused start look better each time, until it is tried again
@@ -54,8 +56,9 @@ class Sweep:
     ) -> None:
         self._loaded, self._batch, self._evaluation = loaded, batch, evaluation
         self._adaptive = path == "auto"
-        self._words = control = np.zeros(words.WORDS, np.int64)
-        habits = batch.habits
+        self._control, habits = loaded.control, batch.habits
+        self._words = control = self._control.record.words
+        control[:] = 0
         is_large = loaded.engine.tableau.is_large
         control[words.FROM_OWN_BASIS] = is_large or habits.work_from_own < habits.work_from_others
         control[words.RECORDING] = evaluation.records is not None
@@ -63,11 +66,11 @@ class Sweep:
             control[words.SLOTS] = loaded.engine.pool.slots
             control[words.SIFTING] = path != "bunching"
         if control[words.SIFTING] and batch.continues is None:
-            batch.continues = _continuations(stage, batch.values)
+            batch.continues, batch.packed = _continuations(stage, batch.values), None
         loaded.engine.tableau.counters[:] = 0
-        self._control = Packed(Control(control))
+
         self._records = evaluation.records and Records(*map(np.zeros_like, evaluation.records))
-        self._nodes = Packed(self._node_arrays(states))
+        self._nodes = self._packed_nodes(states)
 
     def advance(self, node: int, group: int) -> tuple[int, int, Floats | None]:
         """Go on from here. Returns where it paused, and a ray if it claims infeasibility there."""
@@ -91,7 +94,9 @@ class Sweep:
         return stop, int(control[words.GROUP]), ray
 
     def finish(self) -> None:
-        control, tally = self._words.tolist(), self._evaluation.tally
+        control, found, tally = self._words.tolist(), self._evaluation, self._evaluation.tally
+        if self._nodes is self._batch.packed:
+            found.objectives, found.slopes = found.objectives.copy(), found.slopes.copy()
         counters = self._loaded.engine.tableau.counters.tolist()
         tally.sifted += control[words.SIFTED]
         tally.bunched += control[words.BUNCHED]
@@ -116,6 +121,19 @@ class Sweep:
         habits = self._batch.habits
         habits.pool_rest -= 1
         return habits.pool_rest < 0 and self._batch.nodes > 4 * self._loaded.engine.pool.varying
+
+    def _packed_nodes(self, states: Floats) -> Packed:
+        """A batch keeps them for its next evaluation, as packing takes a few LPs' time."""
+        batch, evaluation = self._batch, self._evaluation
+        if self._records or states.ndim > 1:
+            return Packed(self._node_arrays(states))
+        if batch.packed is None:
+            batch.packed = Packed(self._node_arrays(states.copy()))
+        nodes: Nodes = batch.packed.record
+        nodes.states[:], nodes.objectives[:], nodes.slopes[:] = states, 0.0, 0.0
+        evaluation.objectives = nodes.objectives
+        evaluation.slopes = nodes.slopes.reshape(evaluation.slopes.shape)
+        return batch.packed
 
     def _node_arrays(self, states: Floats) -> Nodes:
         batch, evaluation, records = self._batch, self._evaluation, self._records or _NO_RECORDS

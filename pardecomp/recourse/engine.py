@@ -12,7 +12,7 @@ from pardecomp.recourse.kernel.folds import Folding
 from pardecomp.recourse.kernel.outcomes import Placement
 from pardecomp.recourse.kernel.simplex import DUALS, FACTORS, NOTHING
 from pardecomp.recourse.kernel.sparse import Compressed, Constraints
-from pardecomp.recourse.kernel.sweep import Engine
+from pardecomp.recourse.kernel.sweep import WORDS, Control, Engine
 from pardecomp.recourse.kernel.tableau import Limits, Lp, new_tableau
 from pardecomp.recourse.native.interface import Packed
 from pardecomp.recourse.scaling import equilibrate
@@ -70,7 +70,7 @@ class LoadedEngine:
             mass=np.zeros(slots),
             dual_sum=np.zeros(program.rows),
         )
-        self.packed = Packed(self.engine)
+        self.packed, self.control = Packed(self.engine), Packed(Control(np.zeros(WORDS, np.int64)))
 
     def _valid_between_nodes(self) -> int:
         if has_fixed_dual_space(self._stage):

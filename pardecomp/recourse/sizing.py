@@ -8,7 +8,7 @@ from pardecomp.model.stage import Stage
 MAX_LPS = 100_000_000
 """The most LPs that one pass over a problem may hold."""
 
-FEWEST_SHARDS, _MOST_SHARDS = 8, 4096
+FEWEST_SHARDS, _MANY_SHARDS, _MOST_SHARDS = 8, 256, 4096
 MOST_SHARDS_IN_FORMAT_1 = 256
 """Those checkpoints do not say how many shards their cuts belong to, so the rule is followed."""
 
@@ -30,8 +30,12 @@ def lp_work(stage: Stage) -> float:
 
 
 def shard_count(work: float) -> int:
-    """Until shards are long enough to hide their overhead, they grow as well as multiply."""
-    return power_of_two(max(math.sqrt(work) / 500, work / _SHARD_WORK), FEWEST_SHARDS, _MOST_SHARDS)
+    """Shards grow as well as multiply while they are short, and again once they are many."""
+    short = work / _SHARD_WORK
+    wanted = min(short, _MANY_SHARDS * (short / _MANY_SHARDS) ** 0.7)
+    return power_of_two(
+        max(min(math.sqrt(work) / 500, _MANY_SHARDS), wanted), FEWEST_SHARDS, _MOST_SHARDS
+    )
 
 
 def power_of_two(wanted: float, least: int, most: int) -> int:

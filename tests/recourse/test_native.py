@@ -14,7 +14,7 @@ from pardecomp.recourse.native.interface import Packed
 def compilations(monkeypatch):
     """Stands in for the slow compiler with the code that it made earlier."""
     SWEEP.load()
-    code = loader._read(loader.cache_folder() / f"sweep-{loader._fingerprint()}.bin")
+    code = loader._read(SWEEP.cached())
     calls = []
     monkeypatch.setattr(loader, "_compile", lambda entry: calls.append(entry) or code)
     return calls

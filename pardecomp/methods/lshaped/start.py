@@ -102,6 +102,7 @@ def _iterate(
         master: Master = IntegerMaster(first, oracle.groups, oracle.supports, run)
     else:
         master = Master(first, oracle.groups, oracle.supports, as_dual=tactics.as_dual)
+    master.may_compile = tactics.recourse != "highs"
     keep_cuts(master, run)
     if tactics.has_large_lps and not master.pool.size:
         master.pool.add(oracle.floors(blocks))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import accumulate
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from pardecomp.model.uncertainty.distributions import Table
 from pardecomp.model.uncertainty.factors import COUNTLESS, Discrete, Factor
 from pardecomp.model.uncertainty.generated import is_dealt, narrowed
 from pardecomp.model.uncertainty.sampling import IN_ORDER, Sample
+
+_FEW_OUTCOMES = 16
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Outcomes:
             return self.weight
         return self.weight * math.prod(factor.mass for factor in self.factors)
 
-    @property
+    @cached_property
     def streams(self) -> list[int]:
         return [f.stream + dimension for f in self.factors for dimension in range(f.dimensions)]
 
@@ -98,6 +100,8 @@ class Outcomes:
 
     def draw(self, uniforms: Floats) -> Floats:
         """The outcomes at uniform numbers that are given with a row for each stream."""
+        if self._scalars:
+            return self._scalars.draw(uniforms)
         values, tables = self._room(uniforms.shape[1])
         ends = np.cumsum([factor.dimensions for factor in self.factors], dtype=int)
         for factor, table, own in zip(self.factors, tables, np.split(uniforms, ends), strict=False):
@@ -118,11 +122,41 @@ class Outcomes:
         part = Outcomes(factors, self.sample)
         return replace(part, weight=self.mass / part.mass)
 
+    @cached_property
+    def _scalars(self) -> "_Scalars | None":
+        small = [
+            own
+            for own in self.factors
+            if isinstance(own, Discrete) and len(own.entries) == 1 and own.size <= _FEW_OUTCOMES
+        ]
+        return _Scalars.of(small) if 1 < len(small) == len(self.factors) else None
+
     def _room(self, count: int) -> tuple[Floats, list[Floats]]:
         """An empty table of values, and each factor's columns of it."""
         values = np.empty((count, len(self.entries)))
         ends = np.cumsum([len(factor.entries) for factor in self.factors], dtype=int)
         return values, np.split(values, ends, axis=1)[:-1]
+
+
+class _Scalars(NamedTuple):
+    """Many small tables of one entry each, padded to one length so that they are drawn at once."""
+
+    cumulative: Floats
+    values: Floats
+
+    @classmethod
+    def of(cls, factors: list[Discrete]) -> "_Scalars":
+        chances, values = np.zeros((2, len(factors), max(own.size for own in factors)))
+        for at, own in enumerate(factors):
+            chances[at, : own.size] = own.probabilities
+            values[at, : own.size] = np.asarray(own.values)[:, 0]
+        return cls(chances.cumsum(axis=1), values)
+
+    def draw(self, uniforms: Floats) -> Floats:
+        levels, rows = uniforms * self.cumulative[:, -1:], np.zeros(uniforms.shape, np.int8)
+        for step in self.cumulative.T[:-1]:
+            rows += step[:, None] < levels
+        return np.ascontiguousarray(np.take_along_axis(self.values, rows, axis=1).T)
 
 
 def _is_dealt(factor: Factor) -> bool:

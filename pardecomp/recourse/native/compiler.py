@@ -14,12 +14,12 @@ import numba
 from numba import types
 from numba.extending import register_jitable
 
-from pardecomp.recourse.native.interface import ELEMENTS, KERNELS, fields
+from pardecomp.recourse.native.interface import ELEMENTS, KERNELS, UNORDERED, fields
 from pardecomp.recourse.native.target import SYMBOL, target_machine
 
 # Without reference counts and without exceptions, the code needs nothing from Numba at run time.
 _FLAGS = {"_nrt": False, "error_model": "numpy"}
-_C_LIBRARY = ("llvm.", "memset", "memcpy", "memmove")
+_C_LIBRARY = ("llvm.", "memset", "memcpy", "memmove", "sqrt")
 
 
 def object_code(entry: Callable[..., int]) -> bytes:
@@ -45,7 +45,8 @@ def object_code(entry: Callable[..., int]) -> bytes:
 def _llvm_code(entry: Callable[..., int]) -> tuple[str, str]:
     """The code and name of a C function that takes pointers to the entry's three records."""
     for function in KERNELS:
-        register_jitable(no_cfunc_wrapper=True, **_FLAGS)(function)
+        liberties = {"fastmath": {"reassoc", "contract"}} if function in UNORDERED else {}
+        register_jitable(no_cfunc_wrapper=True, **liberties, **_FLAGS)(function)
     records = [
         _numba_type(kind) for name, kind in get_type_hints(entry).items() if name != "return"
     ]

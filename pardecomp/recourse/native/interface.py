@@ -21,6 +21,7 @@ Flags: TypeAlias = NDArray[np.int8]
 
 ELEMENTS: dict[Any, str] = {Reals: "float64", Indices: "int32", Counts: "int64", Flags: "int8"}
 KERNELS: list[Callable[..., Any]] = []
+UNORDERED: list[Callable[..., Any]] = []
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -29,6 +30,12 @@ def kernel(function: _Function) -> _Function:
     """Mark a function as one that compiled code may call."""
     KERNELS.append(function)
     return function
+
+
+def unordered(function: _Function) -> _Function:
+    """A kernel whose sums may be bracketed to suit vector instructions, always in the same way."""
+    UNORDERED.append(function)
+    return kernel(function)
 
 
 def fields(record: type) -> dict[str, Any]:
@@ -40,9 +47,8 @@ class Packed:
 
     def __init__(self, record: Any) -> None:
         self.record = record
-        words = _words(record)
-        self._struct = ctypes.create_string_buffer(words, len(words))
-        self.address = ctypes.addressof(self._struct)
+        self._struct = bytearray(_words(record))
+        self.address = ctypes.addressof(ctypes.c_char.from_buffer(self._struct))
 
 
 @cache

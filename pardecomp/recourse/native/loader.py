@@ -18,13 +18,7 @@ from pardecomp.recourse.native.interface import Packed
 from pardecomp.recourse.native.target import SYMBOL, processor, target_machine
 
 _PACKAGE = Path(__file__).parents[2]
-_SOURCES = (
-    "recourse/kernel/*.py",
-    "recourse/native/*.py",
-    "lp/basis.py",
-    "lp/steepness.py",
-    "model/entries.py",
-)
+_OWN_SOURCES = "recourse/native/*.py"
 _DIGEST_BYTES = 32
 
 
@@ -35,10 +29,13 @@ def cache_folder() -> Path:
 
 
 class NativeFunction:
-    """An entry point that takes three packed records, and is loaded or compiled on first use."""
+    """An entry point that takes three packed records, and is loaded or compiled on first use.
 
-    def __init__(self, entry: Callable[..., int]) -> None:
-        self._entry = entry
+    `sources` are the patterns of the package's files that its code depends on.
+    """
+
+    def __init__(self, entry: Callable[..., int], *sources: str) -> None:
+        self._entry, self._sources = entry, (_OWN_SOURCES, *sources)
         self._lock = threading.Lock()
         self._engine: Any = None  # owns the loaded code
         self._call: Callable[..., int] | None = None
@@ -72,7 +69,7 @@ class NativeFunction:
         return code
 
     def cached(self) -> Path:
-        return cache_folder() / f"{self._entry.__name__}-{_fingerprint()}.bin"
+        return cache_folder() / f"{self._entry.__name__}-{_fingerprint(self._sources)}.bin"
 
 
 def _writable(folder: Path) -> Path:
@@ -98,12 +95,12 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def _fingerprint() -> str:
+def _fingerprint(sources: tuple[str, ...]) -> str:
     """Of everything that the object code depends on."""
     import llvmlite
 
     digest = hashlib.sha256(repr((llvmlite.__version__, sys.platform, processor())).encode())
-    for pattern in _SOURCES:
+    for pattern in sources:
         for source in sorted(_PACKAGE.glob(pattern)):
             digest.update(source.read_bytes())
     return digest.hexdigest()[:24]
