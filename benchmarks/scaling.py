@@ -2,8 +2,20 @@
 
 import os
 import tempfile
+from functools import partial
+from pathlib import Path
 
 from harness import PARDECOMP, header, median, parser, row, solve, timed, warm_up
+
+HYDRO = ["example:hydro", "--set", "stages=120", "--set", "reservoirs=4", "--samples", 50]
+STUDIES = {
+    "ssn-20000": ["1,2,64", "sampling/ssn", "--samples", 20_000],
+    "ssn-100000": ["1,64", "sampling/ssn", "--samples", 100_000],
+    "storm-100000": ["1,64", "sampling/storm", "--samples", 100_000],
+    "P5-Medium": ["1,2", "example:portfolio", "--set", "size=P5-Medium", "--gap", 1e-4],
+    "P5-Large": ["1,64", "example:portfolio", "--set", "size=P5-Large", "--gap", 1e-2],
+    "hydro": ["1,2,16", *HYDRO],
+}
 
 
 def speedups(ssn: object, repeat: int) -> None:
@@ -19,12 +31,27 @@ def speedups(ssn: object, repeat: int) -> None:
         row(name, f"{samples:,}", f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}")
 
 
-def projection(ssn: object) -> None:
-    study = timed([*PARDECOMP, "scaling", ssn, "--samples", 20_000, "--backend", "mpi", "--json"])
-    header("ranks", "seconds", "efficiency", "")
-    for point in (*study.output["runs"], *study.output["projections"]):
-        kind = "projected" if point["projected"] else "measured"
-        row(point["workers"], f"{point['seconds']:.1f}", f"{point['efficiency']:.1%}", kind)
+def study(name: str, smps: Path) -> None:
+    """Real ranks, crowded on the cores if need be, and the projections that follow."""
+    ranks, problem, *options = STUDIES[name]
+    source = problem if ":" in problem else smps / problem
+    command = ["scaling", source, *options, "--backend", "mpi", "--workers", ranks, "--json"]
+    found = timed([*PARDECOMP, *command]).output
+    header(f"{name}: ranks", "seconds", "efficiency", "master", "basis")
+    for point in (*found["runs"], *found["projections"]):
+        if point["workers"] <= 256:
+            shares = (f"{own:.0%}" for own in (point["efficiency"], point["shares"]["master"]))
+            row(
+                point["workers"], f"{point['seconds']:.2f}", *shares, point.get("basis", "measured")
+            )
+
+
+def crowd(term: object) -> None:
+    header("20term, ranks", "seconds", "same bits", "")
+    one, many = (solve(term, "--samples", 20_000, ranks=ranks) for ranks in (1, 96))
+    is_same = all(one.output[key] == many.output[key] for key in ("lower_bound", "first_stage"))
+    row(1, f"{one.seconds:.1f}", "", "")
+    row(96, f"{many.seconds:.1f}", is_same, f"{many.seconds / one.seconds:.2f} times")
 
 
 def growth(storm: object) -> None:
@@ -44,9 +71,17 @@ def start_up(repeat: int) -> None:
 
 
 if __name__ == "__main__":
-    arguments = parser(__doc__).parse_args()
+    options = parser(__doc__)
+    options.add_argument("parts", nargs="*", help="all by default")
+    arguments = options.parse_args()
+    sampled = arguments.smps / "sampling"
+    parts = {
+        "speedups": partial(speedups, sampled / "ssn", arguments.repeat),
+        **{name: partial(study, name, arguments.smps) for name in STUDIES},
+        "crowd": partial(crowd, sampled / "20term"),
+        "growth": partial(growth, sampled / "storm"),
+        "start-up": partial(start_up, arguments.repeat),
+    }
     warm_up()
-    speedups(arguments.smps / "sampling/ssn", arguments.repeat)
-    projection(arguments.smps / "sampling/ssn")
-    growth(arguments.smps / "sampling/storm")
-    start_up(arguments.repeat)
+    for name in arguments.parts or parts:
+        parts[name]()

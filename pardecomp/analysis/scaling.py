@@ -40,7 +40,7 @@ class TimingModel:
     def fit(cls, narrow: Trial, wide: Trial, *, dedicated_master: bool) -> "TimingModel":
         """Work comes from the run with the fewest workers, and latency from that with the most."""
         workers = max(1, wide.result.workers - dedicated_master)
-        spare = sorted(r.seconds - _makespan(r.shard_seconds, workers) for r in wide.rounds)
+        spare = sorted(r.path_seconds - _makespan(r.shard_seconds, workers) for r in wide.rounds)
         latency = max(0.0, spare[len(spare) // 4]) if spare else 0.0  # more than this is noise
         rounds = [past.shard_seconds for past in narrow.rounds]
         serial = narrow.result.seconds.master
@@ -98,7 +98,9 @@ def measure_scaling(
         t for t, n in zip(trials, counts, strict=True) if n * (options.threads or 1) <= cores
     ]
     model = TimingModel.fit(
-        trials[0], (fitting or trials)[-1], dedicated_master=options.dedicated_master
+        trials[0],
+        (fitting if fitting and backend != "mpi" else trials)[-1],
+        dedicated_master=options.dedicated_master,
     )
     runs, projections = [], []
     for count, trial in zip(counts, trials, strict=True):

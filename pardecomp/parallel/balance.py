@@ -22,7 +22,8 @@ def deal(shards: int, workers: Sequence[int]) -> Ints:
 
     Any two workloads that cut the same scenarios in order thus give a worker much the same ones.
     """
-    lengths, places = np.diff(even_split(shards, laps(shards))), np.arange(shards) % len(workers)
+    count = laps(shards) if shards % (_MOST_LAPS * len(workers)) else _MOST_LAPS
+    lengths, places = np.diff(even_split(shards, count)), np.arange(shards) % len(workers)
     if lengths.min() > len(workers):
         places = np.concatenate([np.arange(n) * len(workers) // n for n in lengths])
     return np.array(workers, np.int32)[places]

@@ -12,6 +12,7 @@ from pardecomp.methods.sddp.passes import Passes
 from pardecomp.methods.sddp.rays import cut_off_ray, expand_bounded
 from pardecomp.model.arrays import Floats, distinct
 from pardecomp.model.uncertainty.statistics import Statistic
+from pardecomp.recourse.sizing import FEWEST_SHARDS
 from pardecomp.results.records import Status
 
 _NODES_PER_ROUND = 400  # for each shard, once the passes have their full width
@@ -42,7 +43,7 @@ class Training:
     @property
     def _width(self) -> int:
         """Early cuts are soon outdated, so the passes start narrow."""
-        passes, shards = self.passes, self.passes.stages.shards
+        passes, shards = self.passes, self.run.options.shards or FEWEST_SHARDS
         stages = range(1, len(passes.periods))
         nodes = max(1, passes.draws) * sum(map(passes.branches, stages)) / len(stages)
         widest = max(_FEWEST_PATHS, min(_MOST_PATHS * shards, _NODES_PER_ROUND * shards / nodes))

@@ -22,6 +22,7 @@ from pardecomp.recourse import sizing
 from pardecomp.recourse.compiled import load_kernel
 
 _NODES_PER_SHARD, _PATHS_PER_SHARD = 50, 128  # at least, since each shard starts from cold
+_SHARDS, _LONGER = 256, 4  # past the fewest shards, each gets this many times as much
 
 
 class Knowledge(NamedTuple):
@@ -51,7 +52,7 @@ class Passes:
         load_kernel(path, run.listener.note)
         is_listed = all(p.noise.count <= sizing.MAX_LPS // 100 for p in periods)
         listings = [Listing.of(p.noise) for p in periods] if is_listed and not draws else []
-        self.stages = Stages(periods, listings, path, run.options.shards or sizing.FEWEST_SHARDS)
+        self.stages = Stages(periods, listings, path, run.options.shards or _SHARDS)
         run.team.load(self.stages)
 
     def fresh_sample(self, size: int) -> Sample:
@@ -172,7 +173,10 @@ class Passes:
         return Cuts(groups, intercepts.ravel(), slopes, np.zeros(total, bool)), variances
 
     def _deal(self, message: Any, total: int, least: int) -> list[Any]:
-        most = max(1, min(self.stages.shards, total // least))
+        wanted = total // least
+        if not self.run.options.shards:
+            wanted = min(wanted, max(sizing.FEWEST_SHARDS, wanted // _LONGER))
+        most = max(1, min(self.stages.shards, wanted))
         parts = 2 ** int(math.log2(most))
         replies = self.run.team.ask(Task(message, total, parts), self.stages.first_shards(parts))
         for _, tally in replies:
