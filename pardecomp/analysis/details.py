@@ -11,7 +11,7 @@ from pardecomp.analysis.evaluation import MOST_LISTED, listed
 from pardecomp.analysis.simulation import simulated, summary
 from pardecomp.errors import CutShortError, InputWarning, LpError
 from pardecomp.methods.costs import WeightedCosts, first_cost, recourse_costs
-from pardecomp.methods.method import Ending, Integers
+from pardecomp.methods.method import Ending
 from pardecomp.methods.run import Run
 from pardecomp.methods.sddp.start import Trained
 from pardecomp.model.entries import Kind
@@ -42,7 +42,7 @@ def _details(problem: Problem, ending: Ending, run: Run) -> dict[str, Any]:
     problem = run.units.restate(problem)
     if ending.records:
         return _of_nodes(problem, ending, run)
-    if problem.stages != 2 or Integers.of(problem) == Integers.ANYWHERE:
+    if problem.stages != 2:
         if run.options.costs:
             warnings.warn("this problem's costs need --nodes", InputWarning, stacklevel=2)
         return {}

@@ -9,11 +9,10 @@ import numpy as np
 from pardecomp.errors import CutShortError, InputError
 from pardecomp.methods.costs import WeightedCosts, first_cost, recourse_costs
 from pardecomp.methods.method import Ending
+from pardecomp.methods.replication import REPLICATION
 from pardecomp.methods.run import Run
-from pardecomp.methods.sampling import SAMPLING
 from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
-from pardecomp.model.rewrites.fixing import with_first_stage
 from pardecomp.model.rewrites.units import Units
 from pardecomp.model.uncertainty.sampling import FOR_EVALUATION, Sample
 from pardecomp.model.uncertainty.statistics import Statistic
@@ -36,7 +35,7 @@ def evaluate(decision: Mapping[str, float], problem: Problem, run: Run) -> Findi
     if problem.stages > 2:
         raise InputError("a decision is evaluated over two stages; for more, use --policy")
     x, problem = decision_vector(problem, decision, run.units), run.units.restate(problem)
-    require_ability(with_first_stage(problem, x), SAMPLING, "evaluate")
+    require_ability(problem, REPLICATION, "evaluate")
     samples = _samples(problem, run)
     if samples[0]:
         run.become_statistical()

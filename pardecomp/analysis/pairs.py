@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pardecomp.errors import CutShortError, InputError
-from pardecomp.lp.solver import Solver, Verdict
+from pardecomp.lp.integers import optimum
 from pardecomp.methods.costs import first_cost, recourse_costs
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats
@@ -53,8 +53,5 @@ def pair_values(problem: Problem, run: Run) -> dict[str, float]:
 def _solve(pair: Problem) -> tuple[float, Floats | None]:
     """The whole problem is feasible, so a pair is too. It may be unbounded."""
     form = ExtensiveForm(pair)
-    solver = Solver(form.program, primal_feasibility_tolerance=1e-9)
-    if solver.solve() != Verdict.OPTIMAL:
-        return -math.inf, None
-    solution = solver.solution()
-    return solution.objective, solution.values[: form.column_starts[1]]
+    value, x = optimum(form.program)
+    return (-math.inf, None) if x is None else (value, x[: form.column_starts[1]])

@@ -8,14 +8,13 @@ import numpy as np
 from pardecomp.analysis.evaluation import MOST_LISTED
 from pardecomp.analysis.pairs import pair_values, require_pairs
 from pardecomp.errors import CutShortError
-from pardecomp.lp.solver import Solver, Verdict
+from pardecomp.lp.integers import optimum
 from pardecomp.methods.costs import scenario_costs
+from pardecomp.methods.lagrangian import LAGRANGIAN
 from pardecomp.methods.method import Ending
-from pardecomp.methods.nested import NESTED
 from pardecomp.methods.replication import REPLICATION
 from pardecomp.methods.replication.rounds import Replication
 from pardecomp.methods.run import Run
-from pardecomp.methods.sampling import SAMPLING
 from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.fixing import with_first_stage
@@ -32,7 +31,7 @@ _TIGHT_GAP = 1e-9  # EVPI and VSS are differences, and can be far smaller than t
 
 
 def analyze(problem: Problem, run: Run) -> Finding:
-    require_ability(problem, NESTED, "analyze")
+    require_ability(problem, LAGRANGIAN, "analyze")
     problem = run.units.restate(problem)
     is_exact = run.options.samples is None and problem.scenarios <= MOST_LISTED
     if is_exact:
@@ -43,7 +42,7 @@ def analyze(problem: Problem, run: Run) -> Finding:
         method, _ = choose_method(problem, run.options, is_parallel=run.team.backend != "local")
         status, replication = solve_by(method, problem, run).status, None
     else:
-        require_ability(problem, SAMPLING, "analyze by sampling")
+        require_ability(problem, REPLICATION, "analyze by sampling")
         run.options.refuse(["pairs"], "an analysis by sampling")
         replication = Replication(problem, run, grows=run.options.gap is not None)
         method, status = REPLICATION, replication.solve()
@@ -100,13 +99,8 @@ def _values(problem: Problem, run: Run, replication: Replication | None) -> dict
 
 def _mean_value_solution(problem: Problem) -> tuple[float, Floats | None]:
     program = problem.mean_value_program()
-    solver = Solver(program, primal_feasibility_tolerance=1e-9)
-    if (verdict := solver.solve()) != Verdict.OPTIMAL:
-        return math.inf if verdict == Verdict.INFEASIBLE else -math.inf, None
-    solution = solver.solution()
-    return solution.objective, solution.values.clip(program.lower, program.upper)[
-        problem.columns_of(0)
-    ]
+    value, x = optimum(program)
+    return value, None if x is None else x[problem.columns_of(0)]
 
 
 def _cost_after(problem: Problem, x: Floats, run: Run) -> float:

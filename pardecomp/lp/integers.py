@@ -81,6 +81,18 @@ def solve_mip(
     return found
 
 
+def optimum(program: LinearProgram) -> tuple[float, Floats | None]:
+    """Of an LP or a MIP. Without a solution, the value is infinite."""
+    if program.integer.any():
+        found = solve_mip(program, (_EXACT, _EXACT))
+        return -math.inf if found.verdict == Verdict.UNBOUNDED else found.objective, found.values
+    solver = Solver(program, primal_feasibility_tolerance=_EXACT)
+    if (verdict := solver.solve()) != Verdict.OPTIMAL:
+        return math.inf if verdict == Verdict.INFEASIBLE else -math.inf, None
+    solution = solver.solution()
+    return solution.objective, solution.values.clip(program.lower, program.upper)
+
+
 def _offer(found: Found, program: LinearProgram, values: Floats | None) -> None:
     if values is not None and (cost := program.cost @ values + program.constant) < found.objective:
         found.values, found.objective = values, float(cost)

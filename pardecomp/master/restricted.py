@@ -49,6 +49,7 @@ class Master:
         self.first = first
         self.pool = CutPool(groups, supports)
         self.state = np.flatnonzero(np.bincount(supports.ravel(), minlength=first.columns))
+        self.boxed = self.state  # the columns that a box limits
         self.bound = -math.inf
         self.duals: Floats | None = None  # of the first stage's rows, at the last bound
         self.multipliers: dict[int, float] = {}  # the duals there of the binding cuts, by number
@@ -96,7 +97,7 @@ class Master:
         return self.first.cost + pool.slope_sum(cuts, weights, self.first.columns)
 
     def minimize(self, box: Box | None = None) -> Plan:
-        """The model's minimum, with the state columns kept within a box if one is given."""
+        """The model's minimum, within a box if one is given."""
         self._choose_unit()
         self._set_box(box)
         self._unload_parked_cuts()
@@ -231,8 +232,8 @@ class Master:
     def _set_box(self, box: Box | None) -> None:
         if box is None and not self._is_boxed:
             return
-        lower, upper = self.first.lower[self.state], self.first.upper[self.state]
+        lower, upper = self.first.lower[self.boxed], self.first.upper[self.boxed]
         if box is not None:
             lower, upper = np.maximum(lower, box[0]), np.minimum(upper, box[1])
-        self.solver.set_bounds(self.state, lower, upper)
+        self.solver.set_bounds(self.boxed, lower, upper)
         self._is_boxed = box is not None

@@ -16,6 +16,7 @@ from pardecomp.recourse import sizing
 from pardecomp.recourse.batch import Batch, Tally
 from pardecomp.recourse.compiled import load_kernel
 from pardecomp.recourse.evaluator import Evaluator
+from pardecomp.recourse.integers import expectation, solve_nodes
 
 _CHUNK = 4096  # scenarios that a shard holds at a time
 
@@ -28,10 +29,7 @@ class WeightedCosts(NamedTuple):
 
     @property
     def mean(self) -> float:
-        if (self.costs == np.inf).any():
-            return np.inf
-        possible = self.probabilities > 0
-        return float(self.probabilities[possible] @ self.costs[possible])
+        return expectation(self.probabilities, self.costs)
 
 
 class _Request(NamedTuple):
@@ -57,11 +55,14 @@ class _Workload:
         for outcomes, start, stop in message.pieces:
             probabilities, values = outcomes.take(start, stop)
             batch = Batch(np.ones(stop - start), values, np.arange(stop - start + 1), state)
-            evaluation = self.evaluator.evaluate(batch, message.state, exhaustive=True)
-            costs = np.where(evaluation.settled, evaluation.objectives, np.inf)
-            costs[evaluation.unbounded] = -np.inf
+            if self.evaluator.whole.program.integer.any():
+                costs, _, _, work = solve_nodes(self.evaluator, batch, message.state)
+            else:
+                evaluation = self.evaluator.evaluate(batch, message.state, exhaustive=True)
+                costs = np.where(evaluation.settled, evaluation.objectives, np.inf)
+                costs[evaluation.unbounded], work = -np.inf, evaluation.tally
             found.append(WeightedCosts(probabilities, costs))
-            tally.add(evaluation.tally)
+            tally.add(work)
             state[:] = batch.last_basis
         return found, tally
 

@@ -5,9 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
+
 from pardecomp.errors import LpError
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats
+from pardecomp.model.entries import Kind
 from pardecomp.model.problem import Problem
 from pardecomp.options import Options
 from pardecomp.recourse.batch import Records
@@ -36,12 +39,21 @@ class Integers(IntEnum):
 
     NOWHERE = 0
     IN_FIRST_STAGE = 1
-    ANYWHERE = 2
+    AFTER_A_BINARY_STATE = 2  # later rows use no first-stage column with more than two values
+    ANYWHERE = 3
 
     @classmethod
     def of(cls, problem: Problem) -> "Integers":
-        stages = problem.column_stage[problem.core.integer]
-        return cls(min(int(stages.max(initial=-1)) + 1, cls.ANYWHERE))
+        core, entries = problem.core, problem.uncertainty.entries
+        if not core.integer[problem.column_stage > 0].any():
+            return cls.IN_FIRST_STAGE if core.integer.any() else cls.NOWHERE
+        later = core.matrix.where(
+            (problem.row_stage[core.matrix.rows] > 0) & (core.matrix.values != 0)
+        )
+        used = np.append(later.columns, entries.columns[entries.are(Kind.COEFFICIENT)])
+        state, core = used[problem.column_stage[used] == 0], core.with_whole_bounds()
+        is_binary = (core.upper - core.lower <= core.integer)[state].all()
+        return cls.AFTER_A_BINARY_STATE if is_binary else cls.ANYWHERE
 
 
 @dataclass(frozen=True)

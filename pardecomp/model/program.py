@@ -65,6 +65,12 @@ class LinearProgram:
     def row_upper(self) -> Floats:
         return self.rhs - self.slack_lower
 
+    def with_whole_bounds(self) -> "LinearProgram":
+        """The same points, with each integer's bounds at whole numbers."""
+        lower = np.where(self.integer, np.ceil(self.lower - 1e-9), self.lower)
+        upper = np.where(self.integer, np.floor(self.upper + 1e-9), self.upper)
+        return replace(self, lower=lower + 0.0, upper=upper)
+
     def misses(self, x: Floats) -> Floats:
         """By how much a point lies outside each row."""
         levels = self.matrix @ x

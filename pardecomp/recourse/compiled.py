@@ -53,12 +53,14 @@ class Sweep:
         batch: Batch,
         states: Floats,
         evaluation: Evaluation,
+        most_nodes: int = 0,
     ) -> None:
+        """With `most_nodes`, each node is a MIP for which branch and bound may take so many."""
         self._loaded, self._batch, self._evaluation = loaded, batch, evaluation
         self._adaptive = path == "auto"
         self._control, habits = loaded.control, batch.habits
         self._words = control = self._control.record.words
-        control[:] = 0
+        control[:], control[words.MOST_NODES] = 0, most_nodes
         is_large = loaded.engine.tableau.is_large
         control[words.FROM_OWN_BASIS] = is_large or habits.work_from_own < habits.work_from_others
         control[words.RECORDING] = evaluation.records is not None
@@ -104,7 +106,7 @@ class Sweep:
         tally.pivots += counters[PIVOTS]
 
         habits, trickled = self._batch.habits, control[words.TRICKLED]
-        if trickled and not self._evaluation.feasibility_cuts:
+        if trickled and not (self._evaluation.feasibility_cuts or control[words.MOST_NODES]):
             work = counters[WORK] / trickled
             if control[words.FROM_OWN_BASIS]:
                 habits.work_from_own = work

@@ -7,6 +7,7 @@ from pardecomp.model.entries import Kind
 from pardecomp.model.matrix import Matrix
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.stage import Stage
+from pardecomp.recourse.kernel.branching import Search, new_search
 from pardecomp.recourse.kernel.bunching import new_pool
 from pardecomp.recourse.kernel.folds import Folding
 from pardecomp.recourse.kernel.outcomes import Placement
@@ -65,12 +66,21 @@ class LoadedEngine:
             folding=self._folding(lp.limits),
             placement=self._placement(*places),
             pool=new_pool(rows, varying_rows(stage, one_state=one_state).astype(np.int32), slots),
+            search=self._search(program),
             valid_between_nodes=self._valid_between_nodes(),
             has_random_links=int(stage.entries.are(Kind.LINK).any()),
             mass=np.zeros(slots),
             dual_sum=np.zeros(program.rows),
         )
         self.packed, self.control = Packed(self.engine), Packed(Control(np.zeros(WORDS, np.int64)))
+
+    def _search(self, program: LinearProgram) -> Search:
+        columns = np.flatnonzero(program.integer).astype(np.int32)
+        reach = np.zeros(0)
+        if len(columns):
+            reach = np.maximum(program.matrix.transposed.row_sizes(), np.abs(program.cost))[columns]
+        wholeness = 10 * _PRIMAL_TOLERANCE / np.maximum(reach, 1.0)
+        return new_search(columns, 1 / self.column_scale[columns], wholeness, program.columns)
 
     def _valid_between_nodes(self) -> int:
         if has_fixed_dual_space(self._stage):

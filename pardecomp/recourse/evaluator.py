@@ -25,15 +25,19 @@ class Evaluator:
     """Safe to share between threads. A result depends on its arguments and on nothing earlier.
 
     `typical` holds a value for each random entry, and serves to scale the LP. `path` is a value of
-    the `recourse` option, or "dual" for HiGHS on the LP's dual.
+    the `recourse` option, or "dual" for HiGHS on the LP's dual. Integers are relaxed here.
     """
 
     def __init__(self, stage: Stage, typical: Floats, path: str) -> None:
-        self.stage, self.typical, self.path = stage, typical, path
+        self.stage = self.whole = stage
+        if stage.program.integer.any():
+            self.whole = replace(stage, program=stage.program.with_whole_bounds())
+            self.stage = replace(stage, program=self.whole.program.relaxed)
+        self.typical, self.path = typical, path
         self._local = threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Evaluator, (self.stage, self.typical, self.path)
+        return Evaluator, (self.whole, self.typical, self.path)
 
     def evaluate(
         self, batch: Batch, states: Floats, *, record: bool = False, exhaustive: bool = False
@@ -99,7 +103,7 @@ class Evaluator:
         solver.siblings_only, solver.as_dual = goes_on, self.path == "dual"
         sweep = None
         if self.path not in ("highs", "dual"):
-            engine = self._engine(one_state=one_state)
+            engine = self.engine(one_state=one_state)
             sweep = Sweep(engine, stage, self.path, batch, states, evaluation)
 
         node = group = 0
@@ -128,10 +132,10 @@ class Evaluator:
             sweep.finish()
         return evaluation
 
-    def _engine(self, *, one_state: bool) -> LoadedEngine:
+    def engine(self, *, one_state: bool) -> LoadedEngine:
         engines: dict[bool, LoadedEngine] = self._local.__dict__.setdefault("engines", {})
         if one_state not in engines:
-            engines[one_state] = LoadedEngine(self.stage, self.typical, one_state=one_state)
+            engines[one_state] = LoadedEngine(self.whole, self.typical, one_state=one_state)
         return engines[one_state]
 
 

@@ -1,17 +1,21 @@
 """Arranges a problem's periods as the options ask, and hands it to the method."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from pardecomp.errors import InputError
 from pardecomp.methods.catalog import METHODS
-from pardecomp.methods.method import Ending, Method
+from pardecomp.methods.extensive.whole import solve_extensive
+from pardecomp.methods.method import Ending, Integers, Method
 from pardecomp.methods.nested.policy import complete_policy
 from pardecomp.methods.nested.separable import solve_separable
 from pardecomp.methods.run import Run
 from pardecomp.model.problem import Problem
+from pardecomp.model.rewrites.fixing import with_first_stage
 from pardecomp.model.rewrites.merging import merged
 from pardecomp.model.rewrites.penalties import with_capped_penalties
+from pardecomp.recourse.batch import Records
 from pardecomp.results.records import Status
 
 _GAP_SHARE = 0.25
@@ -29,9 +33,17 @@ def solve_by(method: Method, problem: Problem, run: Run) -> Ending:
     ending = _solve_capped(method, arranged, run) or _solve(method, arranged, run)
     is_decided = run.decision is not None and ending.status != Status.UNBOUNDED
     if options.nodes and is_decided and not ending.records:
+        if Integers.of(problem) > Integers.IN_FIRST_STAGE:
+            return replace(ending, records=_integer_policy(problem, run))
         records = complete_policy(problem, run)
         return replace(ending, records=records, decision=records[0].values[0] if records else None)
     return ending
+
+
+def _integer_policy(problem: Problem, run: Run) -> Sequence[Records]:
+    assert run.decision is not None
+    fixed = with_first_stage(problem, run.decision[: len(problem.columns_of(0))])
+    return solve_extensive(fixed, run.aside(gap=run.target / 10)).records
 
 
 def _solve(method: Method, problem: Problem, run: Run) -> Ending:

@@ -24,9 +24,14 @@ from pardecomp.recourse.sizing import MAX_LPS
 # Sizes of extensive forms, in rows, columns and non-zeros, that HiGHS solves at once.
 _SMALL = 20_000
 _SMALL_TREE = 100_000
-_SMALL_MIP = 500_000
+_TINY_MIP, _SMALL_MIP = 2000, 500_000
+_FEW_MIPS, _BINARIES_PER_SCENARIO = 50, 10
 _FEW_SCENARIOS, _LINKS_PER_LP = 20, 100
 _LARGE_TREE = 10_000_000  # nodes
+_TOO_MANY = (
+    "too many scenarios to enumerate, so many samples are solved and the bounds are statistical; "
+    "--samples N solves one sample"
+)
 
 
 def asked_method(options: Options) -> Method | None:
@@ -49,7 +54,8 @@ def choose_method(problem: Problem, options: Options, *, is_parallel: bool) -> t
     method, reason = asked_method(options), ""
     if method is None:
         method, reason = _best_method(problem, options, is_parallel)
-        _require_fit(method, options)
+        is_alone = method is EXTENSIVE and problem.core.integer.any()  # the workers then idle
+        _require_fit(method, _without_workers(options) if is_alone else options)
     if method.variant_of:
         options.refuse(["nodes", "start", "merge", "aggregate"], "a problem that must be sampled")
     if options.sampler == "importance" and not method.weighs_by_importance:
@@ -64,10 +70,8 @@ def _best_method(problem: Problem, options: Options, is_parallel: bool) -> tuple
         return DANTZIG_WOLFE, "the problem comes with its blocks"
     if problem.stages == 1:
         return EXTENSIVE, "the problem has one stage"
-    if Integers.of(problem) == Integers.ANYWHERE:
-        if is_whole and extensive_size(problem).total <= _SMALL_MIP:
-            return EXTENSIVE, "the recourse has integers, and only branching closes that gap"
-        return LAGRANGIAN, "the recourse has integers, so the gap may stay open"
+    if Integers.of(problem) > Integers.IN_FIRST_STAGE:
+        return _for_integer_recourse(problem, options)
     if options.sampler == "importance":
         return SAMPLING if problem.stages == 2 else SDDP, "it is the one with this sampler"
     if problem.stages > 2 and options.cvar_weight:
@@ -79,10 +83,7 @@ def _best_method(problem: Problem, options: Options, is_parallel: bool) -> tuple
     ):
         return SDDP, "too many scenarios to enumerate, so the upper bound is statistical"
     if problem.stages == 2 and sum(b.outcomes.count for b in recourse_blocks(problem)) > MAX_LPS:
-        return REPLICATION, (
-            "too many scenarios to enumerate, so many samples are solved and the bounds are "
-            "statistical; --samples N solves one sample"
-        )
+        return REPLICATION, _TOO_MANY
     natural = LSHAPED if problem.stages == 2 or problem.core.integer.any() else NESTED
     if not is_whole:
         order = (natural, LSHAPED, NESTED, MYOPIC, SDDP, LAGRANGIAN)
@@ -93,6 +94,28 @@ def _best_method(problem: Problem, options: Options, is_parallel: bool) -> tuple
     if problem.stages == 2 and _is_mostly_first_stage(problem):
         return EXTENSIVE, "too many columns link too few subproblems"
     return natural, f"{problem.stages} stages, and too large to solve whole"
+
+
+def _for_integer_recourse(problem: Problem, options: Options) -> tuple[Method, str]:
+    """The choice is the same with workers as without, so that the answer is as good."""
+    size, scenarios = extensive_size(problem).total, problem.scenarios
+    is_binary = Integers.of(problem) == Integers.AFTER_A_BINARY_STATE
+    if problem.stages == 2 and scenarios > MAX_LPS:
+        return REPLICATION, _TOO_MANY
+    may_be_whole = size <= _SMALL_MIP and not _misfits(EXTENSIVE, _without_workers(options))
+    if may_be_whole and (size <= _TINY_MIP or problem.stages > 2):
+        return EXTENSIVE, "the recourse has integers, and the whole problem is small enough"
+    if is_binary and problem.stages == 2 and not _misfits(LSHAPED, options):
+        state = max(len(block.stage.inputs) for block in recourse_blocks(problem))
+        if not may_be_whole or state <= _BINARIES_PER_SCENARIO * scenarios:
+            return LSHAPED, "the recourse has integers, and depends on binary decisions alone"
+    if may_be_whole and (scenarios <= _FEW_MIPS or _misfits(LAGRANGIAN, options)):
+        return EXTENSIVE, "the recourse has integers, and the scenarios are few"
+    return LAGRANGIAN, "the recourse has integers, in many scenarios"
+
+
+def _without_workers(options: Options) -> Options:
+    return replace(options, workers=None, backend="auto", scheduler=None, dedicated_master=False)
 
 
 def _is_mostly_first_stage(problem: Problem) -> bool:
@@ -129,9 +152,11 @@ def require_ability(problem: Problem, method: Method, name: str = "") -> None:
         )
     if integers > method.integers:
         able = " or ".join(own.name for own in METHODS.values() if own.integers >= integers)
+        when = " unless later rows use only binary first-stage columns"
+        when *= method.integers == Integers.AFTER_A_BINARY_STATE
         raise InputError(
             f"the problem has {problem.core.integer.sum()} integer column(s), which {name} cannot "
-            f"honour; solve it with --method {able}, or drop integrality with --relax"
+            f"honour{when}; solve it with --method {able}, or drop integrality with --relax"
         )
     if problem.stages > method.most_stages:
         raise InputError(f"{name} is for two stages, and this problem has {problem.stages}")

@@ -130,7 +130,7 @@ def solve_angular(problem: Problem, run: Run) -> Ending:
             run.upper = -master.bound
 
     try:
-        status = maximize_dual(blocks, master, stabilize, take_master_value, run)
+        status, _ = maximize_dual(blocks, master, stabilize, take_master_value, run)
     except EmptyBlockError as error:
         return Ending(Status.INFEASIBLE, f"block {error.args[0] + 1} has no feasible point")
     if status == Status.UNBOUNDED:

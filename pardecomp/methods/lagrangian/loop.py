@@ -7,6 +7,7 @@ import numpy as np
 
 from pardecomp.lp.solver import Verdict
 from pardecomp.master.restricted import Master
+from pardecomp.methods.lagrangian.branching import Dual, close_gap
 from pardecomp.methods.lagrangian.start import relaxation_start
 from pardecomp.methods.lshaped.loop import keep_cuts
 from pardecomp.methods.method import OpenError
@@ -25,10 +26,24 @@ _SMALL_QP = 300  # prices
 
 
 def solve_lagrangian(problem: Problem, fan: Fan, candidates: Candidates, run: Run) -> Status:
-    """The prices of the rows that make each tie sum to zero are the recovered decision."""
     if run.options.subgradient:
         run.options.refuse(["stabilize"], "--subgradient")
         return _subgradient(problem.core.constant, fan, candidates, run)
+    root = _ascend(problem, fan, candidates, run, None)
+    if fan.has_integers and problem.stages == 2 and not run.reason_to_stop():
+        return close_gap(_ascend_in_box, root, problem, run)
+    return run.reason_to_stop() or Status.STALLED
+
+
+def _ascend_in_box(problem: Problem, run: Run, start: Dual | None) -> Dual:
+    fan = Fan(problem, run)
+    return _ascend(problem, fan, Candidates(problem, fan, run), run, start)
+
+
+def _ascend(
+    problem: Problem, fan: Fan, candidates: Candidates, run: Run, parent: Dual | None
+) -> Dual:
+    """The prices of the rows that make each tie sum to zero are the recovered decision."""
     count, ties = fan.supports.size, int(fan.ties.max()) + 1
     free, nothing = np.full(count, np.inf), np.zeros(0, int)
     sums = Matrix((ties, count), fan.ties.ravel(), fan.supports.ravel(), np.ones(count))
@@ -43,8 +58,10 @@ def solve_lagrangian(problem: Problem, fan: Fan, candidates: Candidates, run: Ru
         stabilize = "proximal" if count <= _SMALL_QP else "trust-region"
     run.listener.note(f"Tactics: {count:,} price(s), stabiliser {stabilize}")
 
-    first_prices = None
-    if (
+    first_prices = parent.prices if parent else None
+    if parent:
+        master.pool.add(parent.cuts)
+    elif (
         run.options.stabilize == "auto"
         and not master.pool.size
         and (start := relaxation_start(problem, fan, run))
@@ -60,14 +77,18 @@ def solve_lagrangian(problem: Problem, fan: Fan, candidates: Candidates, run: Ru
             consensus = points.mean(axis=0) if master.duals is None else -master.duals
             candidates.consider(consensus, list(points))
 
-    status = maximize_dual(fan, master, stabilize, recover, run, first_prices)
+    status, best = maximize_dual(fan, master, stabilize, recover, run, first_prices)
     if status == Status.UNBOUNDED:
         raise NoDecisionError
     if status == Status.INFEASIBLE:
         raise OpenError
-    return (
-        Status.OPTIMAL if run.is_closed else Status.STALLED if status == Status.OPTIMAL else status
-    )
+    if fan.has_integers and not run.reason_to_stop():
+        master.minimize()
+        candidates.wake()
+        recover()
+    mixed = master.cut_weights
+    points = -master.pool.cuts.slopes[list(mixed)]
+    return Dual(best, master.pool.cuts, points, np.array(list(mixed.values())))
 
 
 def _subgradient(constant: float, fan: Fan, candidates: Candidates, run: Run) -> Status:

@@ -10,7 +10,7 @@ LSHAPED = Method(
         *DECOMPOSING,
         *("cuts", "stabilize", "recourse", "start", "merge", "aggregate", "overlap", "nodes"),
     ),
-    integers=Integers.IN_FIRST_STAGE,
+    integers=Integers.AFTER_A_BINARY_STATE,
     merges_later_stages=True,
     rehearses_penalties=True,
 )

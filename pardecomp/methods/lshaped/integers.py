@@ -11,7 +11,10 @@ from pardecomp.lp.solver import Solver, Verdict
 from pardecomp.master.cuts import Cuts
 from pardecomp.master.restricted import Box, Master, Plan
 from pardecomp.master.stabilizers import Center, Stabilizer
-from pardecomp.methods.lshaped.loop import LShaped, Oracle
+from pardecomp.methods.lshaped.integer_recourse import IntegerLShaped
+from pardecomp.methods.lshaped.oracle import ScenarioOracle
+from pardecomp.methods.lshaped.search import SearchTree
+from pardecomp.methods.lshaped.tactics import Tactics
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.program import LinearProgram
@@ -19,24 +22,32 @@ from pardecomp.results.records import Status
 
 _RELAXATION_GAP, _TOLERANCE = 1e-4, 1e-8
 _RUNNERS_UP, _STEPS_PER_BRANCHING, _MOST_NEIGHBORS = 10, 20, 200
+_FEW_INTEGERS = 100
 _STEEPEST = 1e7  # times the objective: the slope on an integer up to which a bound is believed
-_MIP_SHARE = 0.2  # of the wanted gap
+_MIP_SHARE, _ROUGHEST = 0.7, 1e-2  # the master's gap: as a share of the wanted one, and at most
 
 
 def solve_with_integers(
-    master: "IntegerMaster", oracle: Oracle, stabilizer: Stabilizer, start: Floats | None, run: Run
+    master: "IntegerMaster",
+    oracle: ScenarioOracle,
+    stabilizer: Stabilizer,
+    start: Floats | None,
+    run: Run,
+    tactics: Tactics,
 ) -> Status:
     def relay(inner: Run) -> None:
         run.prove(inner.lower)
         run.trial = inner.trial
 
     relaxed = run.within(relay, gap=max(run.target, _RELAXATION_GAP))
-    loop = LShaped(master, oracle, stabilizer, relaxed)
+    loop = IntegerLShaped(master, oracle, stabilizer, relaxed)
     status = loop.solve(start)
     if status not in (Status.OPTIMAL, Status.STALLED, Status.UNBOUNDED):
         return status
     run.listener.note("The relaxation is solved; the master is now integer")
-    master.is_integer = True
+    master.become_integer()
+    oracle.known = {}
+    loop.has_integer_recourse = tactics.has_integer_recourse
     loop.go_on_with(_BetweenBranchings(), run)
     try:
         return loop.solve(None)
@@ -45,23 +56,52 @@ def solve_with_integers(
 
 
 class IntegerMaster(Master):
-    """The relaxation's master, until `is_integer` is set."""
+    """The relaxation's master, until it becomes integer."""
 
     def __init__(self, first: LinearProgram, groups: int, supports: Ints, run: Run) -> None:
-        super().__init__(first.relaxed, groups, supports)
-        self.is_integer, self._run = False, run
+        super().__init__(first.with_whole_bounds().relaxed, groups, supports)
+        self._is_integer, self._run = False, run
+        self._tree: SearchTree | None = None
         self._integers = np.flatnonzero(first.integer)
         self.runners_up: list[Floats] = []
         self._plan, self._planned_cuts = Plan(Verdict.STOPPED, np.zeros(0), -math.inf), -1
 
+    def become_integer(self) -> None:
+        self._is_integer, self.boxed = len(self._integers) > 0, self._integers
+        whole = self.first.lower[self._integers], self.first.upper[self._integers]
+        self._tree = SearchTree(self._integers, whole, super().minimize)
+
     def minimize(self, box: Box | None = None) -> Plan:
-        if not self.is_integer:
+        if not self._is_integer:
             return super().minimize(box)
+        if box is not None:  # the master is unbounded, and any point will do
+            return self._branch(None)
         if self._planned_cuts != self.pool.size or self._plan.verdict != Verdict.OPTIMAL:
-            relaxed = super().minimize()
-            self._plan = self._branch() if relaxed.verdict == Verdict.OPTIMAL else relaxed
-            self._planned_cuts, self.duals = self.pool.size, None
+            if not (plan := self._search()):
+                relaxed = super().minimize()
+                plan = self._ask_highs() if relaxed.verdict == Verdict.OPTIMAL else relaxed
+            self._plan, self._planned_cuts, self.duals = plan, self.pool.size, None
         return self._plan
+
+    def _search(self) -> Plan | None:
+        """In the tree, until that gives up or rounding matters."""
+        run, tree = self._run, self._tree
+        cutoff = run.upper - run.tolerance
+        if tree and self._has_objective and (plan := tree.lowest(cutoff)):
+            if plan.verdict == Verdict.INFEASIBLE:
+                return plan
+            x = self._rounded(plan.x)
+            is_exact = self.admits(x) and self.value(x) <= plan.value + run.tolerance / 2
+            if self._is_sure(tree.bound) and (is_exact or tree.bound >= cutoff):
+                self.bound = max(self.bound, min(tree.bound, run.upper))
+                return Plan(plan.verdict, x, self.value(x))
+        self._tree = None
+        return None
+
+    def _is_sure(self, bound: float, cuts: Cuts | None = None) -> bool:
+        slopes = (cuts or self.pool.cuts).slopes
+        steps = slopes[:, np.isin(self.pool.supports, self._integers).any(axis=0)]
+        return bool(np.abs(steps).max(initial=0.0) < _STEEPEST * self._run.scale_at(bound))
 
     def minimize_continuous(self) -> Plan:
         """With the integers as the last integer solution has them. It gives no bound."""
@@ -117,22 +157,33 @@ class IntegerMaster(Master):
         moves = ((slopes - tamed) * np.where(tamed != slopes, tops, 0.0)).sum(axis=1)
         return cuts._replace(intercepts=cuts.intercepts + moves, slopes=tamed)
 
-    def _branch(self) -> Plan:
-        run, gap = self._run, _MIP_SHARE * self._run.target
+    def _ask_highs(self) -> Plan:
+        """While the run's own gap is wide, a rough solution serves, if it promises a gain."""
+        run = self._run
+        finest = _MIP_SHARE * run.target
+        gap = max(finest, min(_ROUGHEST, run.gap / 2))
+        while (plan := self._branch(gap)).verdict == Verdict.OPTIMAL and gap > finest:
+            if plan.value < run.upper - run.tolerance / 4 or run.is_closed:
+                break
+            gap = max(finest, min(gap, run.gap) / 2)
+        return plan
+
+    def _branch(self, gap: float | None) -> Plan:
+        """Without a gap, it seeks any point."""
+        run, program = self._run, self._program()
+        has_objective, gap = self._has_objective and gap is not None, gap or 0.0
+        program = replace(program, cost=program.cost * has_objective)
         found = solve_mip(
-            self._program(),
+            program,
             (gap, gap * self._weight * run.scale_at(0.0)),
             run.seconds_left,
             run.is_interrupted,
             mip_improving_solution_save=True,
             mip_feasibility_tolerance=1e-8,
-            **QUICK,
+            **(QUICK if len(self._integers) <= _FEW_INTEGERS else {}),
         )
-        steps = self._tightened().slopes[:, np.isin(self.pool.supports, self._integers).any(axis=0)]
-        is_sure = np.abs(steps).max(initial=0.0) < _STEEPEST * run.scale_at(
-            found.bound / self._weight
-        )
-        if is_sure and math.isfinite(found.bound) and self._has_objective and self._has_cut.all():
+        is_sure = self._is_sure(found.bound / self._weight, self._tightened())
+        if is_sure and math.isfinite(found.bound) and has_objective and self._has_cut.all():
             self.bound = max(self.bound, found.bound / self._weight)
             run.prove(self.bound)
         if found.verdict == Verdict.STOPPED:

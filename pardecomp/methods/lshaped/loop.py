@@ -181,15 +181,20 @@ class LShaped:
             if findings.is_infeasible or (left and added and cost >= best):
                 break
         else:
-            self._has_feasible_point = True
-            if not self._is_open:
-                run.offer(cost, x)
-                master.magnitude = run.scale
+            added += self._conclude(x, cost, added)
         self._has_learned = added > 0 or run.upper < best
         if guess and run.upper < best:
             self.stabilizer, self._prepared = guess
         elif step.is_stabilized:
             self.stabilizer.observe(cost)
+
+    def _conclude(self, x: Floats, cost: float, new_cuts: int) -> int:
+        """Every batch has found the point feasible. Returns how much more was learned."""
+        self._has_feasible_point = True
+        if not self._is_open:
+            self.run.offer(cost, x)
+            self.master.magnitude = self.run.scale
+        return 0
 
     def _examine_and_plan(
         self, x: Floats, cost: float

@@ -48,6 +48,7 @@ class ScenarioOracle:
         self._layout = layout = lay_out(blocks, tactics)
         self.groups, self._run = layout.groups, run
         self._batches, self._next_batch = layout.batches(tactics.batches), 0
+        self.known: dict[object, tuple[float, Findings]] | None = None  # if states may come again
         inputs = [block.stage.inputs for block in blocks]
         self._state, subproblems = subproblems_of(blocks, tactics.recourse, x, bases)
 
@@ -64,11 +65,17 @@ class ScenarioOracle:
     def batches(self) -> int:
         return len(self._batches)
 
-    def examine(self, x: Floats) -> Findings:
+    def examine(self, x: Floats, mip_gap: float | None = None) -> Findings:
         """Evaluate a point on the next batch. The batches take turns, across points too."""
         batch = self._batches[self._next_batch]
         self._next_batch = (self._next_batch + 1) % self.batches
-        return self._ask(Question(x[self._state]), batch)
+        question = Question(x[self._state], mip_gap=mip_gap)
+        if self.known is None:
+            return self._ask(question, batch)
+        key, gap = (question.state.tobytes(), mip_gap is None, batch), mip_gap or 0.0
+        if key not in self.known or self.known[key][0] > 2 * gap:
+            self.known[key] = gap, self._ask(question, batch)
+        return self.known[key][1]
 
     def follow(self, ray: Floats) -> Findings:
         """Evaluate a direction. The costs found are slopes along it."""

@@ -1,7 +1,8 @@
 """The workers' side: ranges of scenarios that answer a trial point or a ray with cuts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,15 @@ from pardecomp.model.arrays import Bytes, Floats, Ints
 from pardecomp.model.blocks import Block
 from pardecomp.model.uncertainty.outcomes import Outcomes
 from pardecomp.parallel.team import Team
-from pardecomp.recourse.batch import Batch, FeasibilityCut, Tally
+from pardecomp.recourse.batch import Batch, Evaluation, FeasibilityCut, Tally
 from pardecomp.recourse.evaluator import Evaluator
+from pardecomp.recourse.integers import evaluate_integers
 
 
 class Question(NamedTuple):
     state: Floats  # the first-stage columns that the recourse uses
     is_ray: bool = False
+    mip_gap: float | None = None  # if the integers count; see `Scenarios.answer`
 
 
 @dataclass(frozen=True)
@@ -112,12 +115,19 @@ class Scenarios:
     def answer(
         self, shard: int, state: tuple[Shard, Batch], message: Question | None
     ) -> Sums | Bytes:
-        """Without a question, it gives its latest basis."""
+        """Without a question, it gives its latest basis.
+
+        If the integers count, the intercept is a bound at this state alone, and a slope of 1 marks
+        each column that the block uses.
+        """
         own, batch = state
         if message is None:
             return batch.start_for(0)
         subproblem, places = self.subproblems[own.block], self.places[own.block]
+        solve: Callable[[Batch, Floats], Evaluation]
         solve = subproblem.evaluator.follow if message.is_ray else subproblem.evaluator.evaluate
+        if message.mip_gap is not None:
+            solve = partial(evaluate_integers, subproblem.evaluator, gap=message.mip_gap)
         with naming(lambda place: f"scenario {own.starts[0] + place + 1}"):
             found = solve(batch, message.state[subproblem.inputs])
         table = np.zeros((batch.groups, SLOPES.start + self.width))

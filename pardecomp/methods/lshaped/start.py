@@ -98,7 +98,7 @@ def _iterate(
     stabilizer, start = carried.stabilizer, carried.start
     typical = np.zeros(first.columns).clip(first.lower, first.upper) if start is None else start
     oracle = ScenarioOracle(blocks, tactics, typical, run, carried.bases)
-    if first.integer.any():
+    if tactics.has_integers:
         master: Master = IntegerMaster(first, oracle.groups, oracle.supports, run)
     else:
         master = Master(first, oracle.groups, oracle.supports, as_dual=tactics.as_dual)
@@ -108,7 +108,7 @@ def _iterate(
         master.pool.add(oracle.floors(blocks))
     try:
         if isinstance(master, IntegerMaster):
-            return solve_with_integers(master, oracle, stabilizer, start, run), oracle
+            return solve_with_integers(master, oracle, stabilizer, start, run, tactics), oracle
         loop = LShaped(master, oracle, stabilizer, run, bounds_always=tactics.has_large_lps)
         return loop.solve(start), oracle
     finally:

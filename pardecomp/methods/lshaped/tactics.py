@@ -17,6 +17,7 @@ _FEWEST_GROUPS, _MOST_GROUPS, _REHEARSAL_GROUPS = 128, 512, 32
 _INTEGER_GROUPS = 8  # branch and bound solves the master many times over
 
 _REHEARSAL_SHARE, _LEAST_REHEARSAL = 8, 50
+_MIP_LPS = 10  # with integers, a run takes about this many times as many LPs
 _SMALL_STATE = 8  # cutting planes converge quickly in this few dimensions
 _SMALL_QP = 700  # first-stage rows, and columns that some cuts lack
 _WORTH_A_QP = 3e6  # work in one evaluation
@@ -32,6 +33,7 @@ class Tactics:
     recourse: str
     rehearsals: tuple[int, ...]  # the sizes of ever larger subsamples that give the first point
     has_integers: bool
+    has_integer_recourse: bool
     as_dual: bool  # the master is Dantzig and Wolfe's
     has_large_lps: bool
     is_scaled: bool  # steps are measured in each column's own scale
@@ -52,7 +54,7 @@ class Tactics:
     def for_rehearsal(self) -> "Tactics":
         groups = min(self.groups, _REHEARSAL_GROUPS)
         shards = min(self.shards, max(groups, self.shards // 4))
-        return replace(self, groups=groups, shards=shards, batches=1)
+        return replace(self, groups=groups, shards=shards, batches=1, has_integers=False)
 
 
 def work(block: Block) -> float:
@@ -73,11 +75,13 @@ def choose_tactics(
         shards = min(shards, sizing.MOST_SHARDS_IN_FORMAT_1)
     shards = min(lps, run.shard_count("scenario shards", shards))
 
+    has_integer_recourse = any(block.stage.program.integer.any() for block in blocks)
+    has_integers = has_integer_recourse or bool(first.integer.any())
     groups = options.cuts
     if isinstance(groups, str):
         # Finer cuts save iterations and cost master time, which matters less beside more work.
         affordable = sizing.power_of_two(math.sqrt(total) / 200, _FEWEST_GROUPS, _MOST_GROUPS)
-        if first.integer.any():
+        if has_integers:
             affordable = _INTEGER_GROUPS
         groups = {"single": 1, "multi": lps, "auto": max(len(blocks), affordable)}[groups]
     qp_size = first.rows + first.columns - (linking if len(blocks) == 1 else 0)
@@ -91,11 +95,14 @@ def choose_tactics(
         shards=shards,
         batches=laps(shards),
         stabilize=best_stabilizer if options.stabilize == "auto" else options.stabilize,
-        recourse=sizing.recourse_path(options.recourse, lps, rows),
+        recourse=sizing.recourse_path(
+            options.recourse, lps * (_MIP_LPS if has_integers else 1), rows
+        ),
         rehearsals=(1, *rehearsals) if is_large and outcomes > 1 else rehearsals,
         has_large_lps=is_large,
         is_scaled=is_large or any(len(block.stage.folds.rows) for block in blocks),
-        has_integers=bool(first.integer.any()),
+        has_integers=has_integers,
+        has_integer_recourse=has_integer_recourse,
         as_dual=as_dual,
     )
 

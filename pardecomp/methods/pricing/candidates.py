@@ -13,6 +13,7 @@ from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Problem
 
 _REPAIRS = 10
+_LONGEST_REST = 2  # iterations without candidates, after some have failed
 
 
 class NoDecisionError(Exception):
@@ -24,15 +25,30 @@ class Candidates:
         self._fan, self._run, self._constant = fan, run, problem.core.constant
         self._first = problem.core.select(problem.rows_of(0), problem.columns_of(0))
         self._tried: set[bytes] = set()
+        self._misses = self._rest = 0
 
     def consider(self, consensus: Floats, solutions: list[Floats]) -> None:
         """The average, and the untried solutions nearest to it. With integers it is often poor."""
+        if self._rest > 0:
+            self._rest -= 1
+            return
         wanted, count = consensus[: self._first.columns], 1 + self._first.integer.any()
+        best = self._run.upper
         self._try(wanted)
         firsts = (own[: len(wanted)] for own in solutions)
         fresh = {x.tobytes(): x for x in firsts if x.tobytes() not in self._tried}
         for x in sorted(fresh.values(), key=lambda x: float(np.square(x - wanted).sum()))[:count]:
             self._try(x)
+        if (
+            self._fan.has_integer_recourse and best < math.inf
+        ):  # then a test costs as much as a step
+            self._rest = self._misses = min(self._misses + 1, _LONGEST_REST) * (
+                self._run.upper == best
+            )
+
+    def wake(self) -> None:
+        """The next ones are tried, however often others have failed."""
+        self._rest = 0
 
     def _try(self, wanted: Floats) -> None:
         run = self._run

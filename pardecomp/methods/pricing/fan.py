@@ -9,7 +9,7 @@ import numpy as np
 from pardecomp.errors import CutShortError, InputError
 from pardecomp.methods.pricing.columns import Clock, Column
 from pardecomp.methods.pricing.oracle import gather, require_priced
-from pardecomp.methods.pricing.relaxed import LpPricer
+from pardecomp.methods.pricing.pricer import Pricer
 from pardecomp.methods.pricing.scenarios import Approach, Price, Scenarios, Test
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats, even_split
@@ -65,21 +65,14 @@ class Fan:
         recourse = Stage.of(two_stages, 1, subtrees.entries)
         self._inputs = np.searchsorted(two_stages.columns_of(0), recourse.inputs)
         self.has_integer_recourse = bool(recourse.program.integer.any())
-        pricer = None if self.has_integers else LpPricer(whole, paths.mean())
-        path = sizing.recourse_path("auto", subtrees.count, recourse.program.rows)
-        path = "auto" if pricer else path  # the kernel is needed anyway
-        load_kernel(path, run.listener.note)
-        evaluator = Evaluator(
-            replace(recourse, program=recourse.program.relaxed), subtrees.mean(), path
+        load_kernel("auto", run.listener.note)
+        pricer, evaluator = (
+            Pricer(whole, paths.mean()),
+            Evaluator(recourse, subtrees.mean(), "auto"),
         )
         shards = min(count, run.options.shards or 8 * sizing.FEWEST_SHARDS)
         self._edges = even_split(count, shards).tolist()
-        tests = (
-            evaluator,
-            recourse.program.integer,
-            subtrees,
-            even_split(subtrees.count, shards).tolist(),
-        )
+        tests = evaluator, subtrees, even_split(subtrees.count, shards).tolist()
         self.scenarios = Scenarios(whole, pricer, paths, shared, self._edges, *tests)
         self.load()
 
@@ -119,9 +112,7 @@ class Fan:
 
     def test(self, x: Floats, *, is_integer: bool) -> tuple[float, list[FeasibilityCut]]:
         """The expected recourse cost, and cuts in the first stage's columns if it is infinite."""
-        replies = gather(
-            self._run.team.ask(Test(x[self._inputs], is_integer, self._clock())), self._run
-        )
+        replies = gather(self._run.team.ask(Test(x[self._inputs], is_integer)), self._run)
         cuts = [
             cut._replace(slope=np.bincount(self._inputs, cut.slope, len(x)).astype(float))
             for _, own in replies

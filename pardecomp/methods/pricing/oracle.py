@@ -89,8 +89,8 @@ def maximize_dual(
     recover: Callable[[], None],
     run: Run,
     start: Floats | None = None,
-) -> Status:
-    """The status of the negated dual. After each iteration, `recover` may offer a decision."""
+) -> tuple[Status, Floats | None]:
+    """The status of the negated dual, and the best prices. `recover` may offer decisions."""
 
     def relay(inner: Run) -> None:
         run.prove(-inner.upper)
@@ -100,4 +100,5 @@ def maximize_dual(
     pool = master.pool
     if start is None and (pool.cuts.intercepts[pool.cuts.feasibility] <= 0).all():
         start = np.zeros(master.first.columns)
-    return LShaped(master, PricingOracle(blocks), STABILIZERS[stabilize](), inner).solve(start)
+    loop = LShaped(master, PricingOracle(blocks), STABILIZERS[stabilize](), inner)
+    return loop.solve(start), inner.decision

@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pardecomp.lp.basis import slack_basis
-from pardecomp.lp.solver import Verdict
 from pardecomp.methods.pricing.columns import Clock, Column, price
 from pardecomp.methods.pricing.hull import Goal, Hull
-from pardecomp.methods.pricing.relaxed import LpPricer
-from pardecomp.model.arrays import Bools, Floats, Ints
+from pardecomp.methods.pricing.pricer import Pricer
+from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.stage import Stage
 from pardecomp.model.uncertainty.outcomes import Outcomes
 from pardecomp.parallel.team import Team
 from pardecomp.recourse.batch import Batch, FeasibilityCut, Tally
 from pardecomp.recourse.evaluator import Evaluator
+from pardecomp.recourse.integers import expectation, solve_nodes
 
 _INNER_STEPS = 3  # of a proximal step on an LP; a MIP gets one
 
@@ -46,7 +46,6 @@ class Test(NamedTuple):
 
     state: Floats
     is_integer: bool
-    clock: Clock
 
 
 @dataclass
@@ -54,7 +53,7 @@ class Memory:
     paths: Floats
     subtrees: Outcomes
     hulls: list[Hull]
-    priced: list[Batch]  # one for each scenario, if they are LPs
+    priced: list[Batch]  # one for each scenario
     batch: Batch | None = None
 
 
@@ -66,12 +65,11 @@ class Scenarios:
     """
 
     whole: Stage
-    pricer: LpPricer | None  # unless there are integers
+    pricer: Pricer
     paths: Outcomes
     shared: Ints
     edges: list[int]
-    recourse: Evaluator  # of the relaxation
-    recourse_integer: Bools
+    recourse: Evaluator
     subtrees: Outcomes
     subtree_edges: list[int]
 
@@ -88,20 +86,20 @@ class Scenarios:
 
     def create(self, shard: int, share: tuple[Outcomes, Outcomes]) -> Memory:
         table = share[0].take(*self.edges[shard : shard + 2])[1]
-        batches = [self.pricer.batch(values) for values in table] if self.pricer else []
+        batches = [self.pricer.batch(values) for values in table]
         return Memory(table, share[1], [Hull(len(self.shared)) for _ in table], batches)
 
     def answer(
         self, shard: int, state: Memory, message: Price | Approach | Test
     ) -> tuple[list[object], Tally]:
-        tally, deadline = Tally(), message.clock.deadline()
+        tally = Tally()
         if isinstance(message, Test):
-            return [self._test(shard, state, message, deadline, tally)], tally
+            return [self._test(shard, state, message, tally)], tally
+        deadline = message.clock.deadline()
         replies: list[object] = []
         for at, values in enumerate(state.paths):
             program = self.whole.program.with_values(self.whole.entries, values)
-            batch = state.priced[at] if self.pricer else None
-            priced = partial(self._price, program, batch, deadline, tally)
+            priced = partial(self._price, program, state.priced[at], deadline, tally)
             replies.append(column := priced(message.weights[at], message.prices[at]))
             if isinstance(message, Approach):
                 steps = 1 if program.integer.any() else _INNER_STEPS
@@ -114,7 +112,7 @@ class Scenarios:
     def _price(
         self,
         program: LinearProgram,
-        batch: Batch | None,
+        batch: Batch,
         deadline: float,
         tally: Tally,
         weight: float,
@@ -122,12 +120,12 @@ class Scenarios:
     ) -> Column:
         cost = weight * program.cost
         cost[self.shared] += prices
-        column = self.pricer.price(batch, program, cost, tally) if self.pricer and batch else None
+        column = self.pricer.price(batch, program, cost, tally)
         column = column or price(program, cost, deadline, tally)
         return column._replace(values=column.values[self.shared]) if len(column.values) else column
 
     def _test(
-        self, shard: int, state: Memory, message: Test, deadline: float, tally: Tally
+        self, shard: int, state: Memory, message: Test, tally: Tally
     ) -> tuple[float, list[FeasibilityCut]]:
         start, stop = self.subtree_edges[shard : shard + 2]
         if start == stop:
@@ -143,14 +141,6 @@ class Scenarios:
             if found.feasibility_cuts:
                 return math.inf, found.feasibility_cuts
             return -math.inf if found.unbounded else float(found.objectives[0]), []
-        total = 0.0
-        for chance, values in zip(state.batch.probabilities, state.batch.values, strict=True):
-            stage = self.recourse.stage
-            program = replace(
-                stage.program_at(values, message.state), integer=self.recourse_integer
-            )
-            column = price(program, program.cost * (chance > 0), deadline, tally)
-            if column.verdict in (Verdict.INFEASIBLE, Verdict.STOPPED):
-                return math.inf, []
-            total += -math.inf if column.verdict == Verdict.UNBOUNDED else chance * column.cost
-        return total, []
+        solved = solve_nodes(self.recourse, state.batch, message.state, is_sum=True)
+        tally.add(solved.tally)
+        return expectation(state.batch.probabilities, solved.costs), []

@@ -12,8 +12,10 @@ import numpy as np
 
 from pardecomp.errors import CutShortError
 from pardecomp.methods.costs import first_cost, recourse_costs
+from pardecomp.methods.extensive.whole import solve_extensive
+from pardecomp.methods.lshaped import LSHAPED
 from pardecomp.methods.lshaped.start import solve_lshaped
-from pardecomp.methods.method import Ending
+from pardecomp.methods.method import Ending, Integers
 from pardecomp.methods.run import EXACT_GAP, Run
 from pardecomp.model.arrays import Arrays, Floats
 from pardecomp.model.problem import Problem
@@ -138,6 +140,8 @@ class Replication:
         aside = run.aside(gap=gap, max_iterations=None)
         sampled = replace(problem, uncertainty=problem.independent.sampled(sample))
         self._start = _mean(self._decisions) if self._decisions else self._start
+        if Integers.of(sampled) > LSHAPED.integers:
+            return solve_extensive(sampled, aside).status, aside
         return solve_lshaped(sampled, aside, self._start), aside
 
 

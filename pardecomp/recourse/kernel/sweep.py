@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pardecomp.lp.basis import BASIC
+from pardecomp.recourse.kernel.branching import Search, branch
 from pardecomp.recourse.kernel.bunching import Pool, admit, fits, pooled_objective, sifting_range
 from pardecomp.recourse.kernel.folds import Folding, fold, unfold_duals
 from pardecomp.recourse.kernel.outcomes import (
@@ -17,10 +18,10 @@ from pardecomp.recourse.kernel.simplex import NOTHING, optimize
 from pardecomp.recourse.kernel.tableau import WORK, Lp, Tableau
 from pardecomp.recourse.native.interface import Counts, Flags, Reals, kernel
 
-# Places in `Control.words`. The caller sets the first six. A sweep moves the first two along.
-NODE, GROUP, SLOTS, FROM_OWN_BASIS, SIFTING, RECORDING = range(6)
-SIFTED, BUNCHED, TRICKLED, VALID, LAST_SLOT, PAUSES = range(6, 12)
-WORDS = 12
+# Places in `Control.words`. The caller sets the first seven. A sweep moves the first two along.
+NODE, GROUP, SLOTS, FROM_OWN_BASIS, SIFTING, RECORDING, MOST_NODES = range(7)
+SIFTED, BUNCHED, TRICKLED, VALID, LAST_SLOT, PAUSES = range(7, 13)
+WORDS = 13
 
 # Places in `Nodes.trials`: the work that each cold start has taken, and then its number of LPs.
 _FROM_HOME, _FROM_NEIGHBOR, _WARM = 0, 2, -1
@@ -37,6 +38,7 @@ class Engine(NamedTuple):
     folding: Folding
     placement: Placement
     pool: Pool
+    search: Search  # for the integers, which count only if `MOST_NODES` is set
     valid_between_nodes: int  # how much of an optimal tableau the next outcome leaves valid
     has_random_links: int
     mass: Reals  # of the group in hand, in each slot of the pool
@@ -192,11 +194,31 @@ def _trickle(engine: Engine, nodes: Nodes, words: Counts, outcome: int) -> int:
     words[VALID] = engine.valid_between_nodes
     unfold_duals(lp, engine.folding, tableau)
     _remember(engine, nodes, node)
+    if words[MOST_NODES]:
+        return _branch(engine, nodes, words, objective)
     _add_solution(engine, nodes, words, outcome, objective)
     pooled = engine.pool.size[0]
     earned = _FREE_ADMISSIONS + (words[BUNCHED] + words[SIFTED]) // 2
     if pooled < min(words[SLOTS], earned) and admit(engine.pool, lp, tableau, objective):
         nodes.slot_hint[node] = words[LAST_SLOT] = pooled
+    words[TRICKLED] += 1
+    words[NODE] += 1
+    return OPTIMAL
+
+
+@kernel
+def _branch(engine: Engine, nodes: Nodes, words: Counts, relaxed: float) -> int:
+    """It yields the node's record, and no cut."""
+    node, columns = words[NODE], engine.lp.matrix.columns
+    verdict, objective = branch(
+        engine.lp, engine.tableau, engine.search, relaxed, words[MOST_NODES]
+    )
+    words[VALID] = NOTHING
+    if verdict == UNDECIDED:
+        return UNDECIDED
+    nodes.node_objectives[node] = objective
+    for j in range(columns):
+        nodes.node_values[node * columns + j] = engine.search.best[j]
     words[TRICKLED] += 1
     words[NODE] += 1
     return OPTIMAL

@@ -19,7 +19,7 @@ from pardecomp.recourse.native.target import SYMBOL, target_machine
 
 # Without reference counts and without exceptions, the code needs nothing from Numba at run time.
 _FLAGS = {"_nrt": False, "error_model": "numpy"}
-_C_LIBRARY = ("llvm.", "memset", "memcpy", "memmove", "sqrt")
+_C_LIBRARY = ("llvm.", "memset", "memcpy", "memmove", "sqrt", "floor")
 
 
 def object_code(entry: Callable[..., int]) -> bytes:

@@ -1,4 +1,4 @@
-"""Scenarios without integers at changing prices: in the kernel, each from its own last basis."""
+"""Scenarios at changing prices: in the kernel, each from its own last basis."""
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from pardecomp.model.program import LinearProgram
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch, Tally
 from pardecomp.recourse.evaluator import Evaluator
+from pardecomp.recourse.integers import solve_nodes
 
 
-class LpPricer:
+class Pricer:
     """Every cost is treated as random data, after the scenario's own."""
 
     def __init__(self, whole: Stage, typical: Floats) -> None:
@@ -30,6 +31,11 @@ class LpPricer:
     ) -> Column | None:
         """`program` is the batch's scenario. None if it has no optimum at these costs."""
         batch.values[0, len(batch.values[0]) - len(cost) :] = cost
+        if program.integer.any():
+            (least,), (bound,), (values,), work = solve_nodes(self._evaluator, batch, np.zeros(0))
+            tally.add(work)
+            own = float(program.cost @ values)
+            return Column(Verdict.OPTIMAL, values, own, bound) if np.isfinite(least) else None
         found = self._evaluator.evaluate(batch, np.zeros(0), record=True)
         tally.add(found.tally)
         if not (found.records and found.settled.all()):

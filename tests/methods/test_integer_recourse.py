@@ -1,0 +1,125 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, strategies
+
+import pardecomp
+from pardecomp.lp.integers import optimum
+from pardecomp.model.stage import Stage
+from pardecomp.recourse.batch import Batch
+from pardecomp.recourse.evaluator import Evaluator
+from pardecomp.recourse.integers import solve_nodes
+from tests.commands import needs_mpi, run_json
+from tests.generators import assert_agrees_with_extensive, random_problem, with_integers
+from tests.instances import SMPS, needs_smps
+
+seeds = strategies.integers(0, 10**6)
+
+
+def mixed(seed):
+    """Binary, general and continuous columns in each stage; the recourse may be incomplete."""
+    problem = with_integers(random_problem(seed), seed, 2)
+    core = problem.core
+    is_binary = core.integer & (np.random.default_rng(seed + 1).random(core.columns) < 0.4)
+    upper = np.where(is_binary, np.minimum(core.upper, core.lower.clip(min=0) + 1), core.upper)
+    lower = np.where(is_binary, np.maximum(core.lower, upper - 1), core.lower)
+    return replace(problem, core=replace(core, lower=lower, upper=upper))
+
+
+def binary_first(seed):
+    problem = mixed(seed)
+    core, is_first = problem.core, problem.column_stage == 0
+    lower = np.where(is_first, np.zeros(core.columns).clip(core.lower, core.upper), core.lower)
+    upper = np.where(is_first, lower + 1, core.upper)
+    core = replace(core, lower=lower, upper=upper, integer=core.integer | is_first)
+    return replace(problem, core=core)
+
+
+@given(seeds)
+def test_the_kernel_branches_to_the_optimum_of_highs(seed):
+    problem = mixed(seed)
+    outcomes = problem.independent.outcomes(1)
+    stage, (_, values) = Stage.of(problem, 1, outcomes.entries), outcomes.take(0, outcomes.count)
+    state, evaluator = np.full(len(stage.inputs), 0.7), Evaluator(stage, outcomes.mean(), "auto")
+    batch = Batch(
+        np.ones(len(values)), values, np.array([0, len(values)]), evaluator.first_basis(state)
+    )
+    expected = [optimum(stage.program_at(own, state))[0] for own in values]
+    assert solve_nodes(evaluator, batch, state).costs == pytest.approx(expected, abs=1e-6)
+
+
+@given(
+    seeds, strategies.sampled_from(["auto", "single", "multi"]), strategies.sampled_from([3, 32])
+)
+def test_lshaped_agrees_with_the_extensive_form_after_a_binary_first_stage(seed, cuts, shards):
+    problem = binary_first(seed)
+    result = pardecomp.solve(problem, method="lshaped", cuts=cuts, shards=shards)
+    assert_agrees_with_extensive(problem, result)
+
+
+@given(seeds)
+def test_branching_closes_the_gap_of_the_lagrangian_bound(seed):
+    problem = mixed(seed)
+    assert_agrees_with_extensive(problem, pardecomp.solve(problem, method="lagrangian"))
+
+
+def knapsack(first):
+    """Capacity is bought in lots of 3 and 5 before the demand for whole crates of 2 is known."""
+    matrix = [[-3, -5, 2, 0], [0, 0, 2, 1]]
+    return (
+        pardecomp.Problem.from_arrays(
+            [4, 6, 0.5, 3],
+            matrix,
+            [-np.inf, 0],
+            [0, np.inf],
+            upper=[1, 1, 9, np.inf],
+            integer=[first, first, True, False],
+        )
+        .with_stages(["c0", "c1"])
+        .with_scenarios({"r1": [1, 3, 6, 7, 9]})
+    )
+
+
+@pytest.mark.parametrize("is_binary", [True, False])
+def test_every_command_keeps_the_recourse_whole(is_binary):
+    problem = knapsack(is_binary)
+    whole = pardecomp.solve(problem, method="extensive", costs=True)
+    assert whole.objective > pardecomp.solve(problem, relax=True).objective + 0.05
+    assert np.mean(whole.costs.values) == pytest.approx(whole.objective)
+    assert pardecomp.evaluate(problem, whole).mean == pytest.approx(whole.objective)
+    analysis = pardecomp.analyze(problem, pairs=True)
+    assert analysis.ws <= analysis.spev <= analysis.sp + 1e-9 <= analysis.eev + 2e-9
+    assert analysis.sp == pytest.approx(whole.objective)
+    interval = pardecomp.estimate(problem, samples=20, replications=3).interval
+    assert [interval.low, interval.high] == pytest.approx([whole.objective] * 2)
+    risky = [
+        pardecomp.solve(problem, method=own, cvar_weight=0.5, cvar_level=0.7)
+        for own in ("extensive", "lagrangian")
+    ]
+    assert (risky[1].status, risky[1].objective) == ("optimal", pytest.approx(risky[0].objective))
+
+
+def test_nodes_are_whole_and_a_run_resumes(tmp_path):
+    problem, how = knapsack(True), {"method": "lshaped", "checkpoint": tmp_path / "saved"}
+    assert pardecomp.solve(problem, max_iterations=2, **how).status == "iteration_limit"
+    result = pardecomp.solve(problem, resume=True, nodes=True, **how)
+    assert_agrees_with_extensive(problem, result)
+    crates = result.nodes[1].decisions["c2"]
+    assert crates.any()
+    assert (crates == crates.round()).all()
+
+
+def test_lshaped_refuses_a_state_that_is_not_binary():
+    with pytest.raises(pardecomp.InputError, match="only binary first-stage columns"):
+        pardecomp.solve(knapsack(False), method="lshaped")
+
+
+@needs_mpi
+@needs_smps
+def test_sslp_has_the_same_bits_on_ranks():
+    problem = SMPS / "siplib/sslp_5_25_50"
+    alone, ranked = run_json("solve", problem), run_json("solve", problem, ranks=3)
+    assert (alone["method"], alone["objective"]) == ("lshaped", pytest.approx(-121.6))
+    keys = "method", "lower_bound", "upper_bound", "iterations", "work"
+    assert [alone[key] for key in keys] == [ranked[key] for key in keys]
