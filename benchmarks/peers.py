@@ -29,6 +29,14 @@ def convert(source: Path, target: Path, samples: int | None, seed: int = 0) -> P
     return target
 
 
+def peer_files(source: Path, folder: Path, samples: int | None, seed: int = 0) -> tuple[Path, Path]:
+    """SMPS files as SCIP wants them, and the extensive form."""
+    files = convert(source, folder / "smps", samples, seed)
+    stem = next(files.glob("*.cor")).stem
+    (files / f"{stem}.smps").write_text(f"{stem}.cor\n{stem}.tim\n{stem}.sto\n")
+    return files, convert(files, folder / "whole.mps", None)
+
+
 def race(peers: dict[str, Path], optimum: float, limit: float) -> dict[str, Timing]:
     """Once a peer has the right answer, the others get no longer than it took."""
     timings = {}
@@ -82,10 +90,7 @@ def main() -> None:
     for name in filter(INSTANCES.get, arguments.names):
         path, samples = INSTANCES[name]
         with tempfile.TemporaryDirectory() as scratch:
-            files = convert(arguments.smps / path, Path(scratch) / "smps", samples, arguments.seed)
-            stem = next(files.glob("*.cor")).stem
-            (files / f"{stem}.smps").write_text(f"{stem}.cor\n{stem}.tim\n{stem}.sto\n")
-            whole = convert(files, Path(scratch) / "whole.mps", None)
+            files, whole = peer_files(arguments.smps / path, Path(scratch), samples, arguments.seed)
             ours = solve(files, "--threads", 1, repeat=arguments.repeat)
             peers = {"scip": files, "ipm": whole, "simplex": whole}
             ratios.append(compare(name, ours, peers, arguments.limit))

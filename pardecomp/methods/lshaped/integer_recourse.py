@@ -13,7 +13,7 @@ from pardecomp.methods.lshaped.oracle import ScenarioOracle
 from pardecomp.methods.run import LP_ACCURACY
 from pardecomp.model.arrays import Floats
 
-_MIP_SHARE = 0.05  # of the gap that matters
+_MIP_SHARE, _ROUGH_SHARE = 0.05, 0.5  # of the wanted gap, and of a point's distance to the bound
 
 
 class IntegerLShaped(LShaped):
@@ -46,9 +46,8 @@ class IntegerLShaped(LShaped):
         wanted, lead = max(run.target, LP_ACCURACY) * run.scale_at(smallest), cost - run.lower
         is_rough = wanted < lead < math.inf and state not in self._visited
         self._visited |= {state}
-        return _MIP_SHARE * (lead if is_rough else wanted) / len(
-            self.master.pool.supports
-        ), is_rough
+        gap = _ROUGH_SHARE * lead if is_rough else _MIP_SHARE * wanted
+        return gap / len(self.master.pool.supports), is_rough
 
     def _lifted(self, found: Cuts, x: Floats) -> Cuts:
         """Each group's highest cut at `x`, raised there to the MIPs' bound, and by nothing nearby.

@@ -28,7 +28,7 @@ from pardecomp.results.records import Status
 _FIRST_SIZE = 100  # when the sample is to grow
 _MOST_BY_DEFAULT, _DEFAULT_WORK = 5000, 2.5e9
 _BATCHES_PER_REPLICATION = 2.5  # evaluating a decision is much cheaper than finding one
-_SOLVER_SHARE = 0.01  # of the wanted gap, that each replication may leave open
+_SOLVER_SHARE, _INTEGER_SHARE = 0.01, 0.25  # of the wanted gap, that each replication may leave open
 
 
 class Bounds(NamedTuple):
@@ -136,7 +136,8 @@ class Replication:
 
     def _solve_sample(self, sample: Sample | None) -> tuple[Status, Run]:
         run, problem = self._run, self._problem
-        gap = max(EXACT_GAP, _SOLVER_SHARE * run.target) if self._grows else EXACT_GAP
+        share = _INTEGER_SHARE if problem.core.integer.any() else _SOLVER_SHARE
+        gap = max(EXACT_GAP, share * run.target) if self._grows else EXACT_GAP
         aside = run.aside(gap=gap, max_iterations=None)
         sampled = replace(problem, uncertainty=problem.independent.sampled(sample))
         self._start = _mean(self._decisions) if self._decisions else self._start
