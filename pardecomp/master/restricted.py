@@ -122,6 +122,10 @@ class Master:
             self._weigh_cuts(solution.duals[self.first.rows :])
         return Plan(verdict, x.clip(self.first.lower, self.first.upper), value)
 
+    def confirm(self, cost: float) -> None:
+        """No step finds much less than this cost. Prove as much as can be."""
+        self.minimize()
+
     def bound_by(self, numbers: Ints, weights: Floats) -> None:
         """A cheap bound, from weights on cuts that add up to 1 in each group.
 

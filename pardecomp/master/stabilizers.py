@@ -256,7 +256,7 @@ class Proximal(_Regional):
             if center.cost - master.value(x) > gain:
                 return
         if center.cost - master.bound > gain:
-            master.minimize()
+            master.confirm(center.cost)
 
     def _find_first_reach(self, master: Master, center: Center) -> None:
         """Guess from the slope. Rows and bounds can block most of it, so measure a step too."""

@@ -12,7 +12,7 @@ from pardecomp.lp.integers import QUICK, solve_mip
 from pardecomp.lp.solver import Verdict
 from pardecomp.lp.stopping import should_stop
 from pardecomp.model.arrays import Floats
-from pardecomp.model.entries import Kind
+from pardecomp.model.entries import VECTORS, Kind
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch, Evaluation, FeasibilityCut, Records, Tally
 from pardecomp.recourse.compiled import Sweep
@@ -22,6 +22,7 @@ from pardecomp.recourse.sizing import is_large
 
 _EFFORT = 1.6e7  # the kernel's nodes for one MIP, times its size; HiGHS's root takes about as long
 _FEWEST_NODES = 20
+_ALMOST_ONE = 0.999
 
 
 class Solved(NamedTuple):
@@ -45,7 +46,8 @@ def solve_nodes(
     if evaluator.path != "highs" and not is_large(stage) and _has_whole_bounds(stage, batch):
         size = stage.program.rows + stage.program.columns + len(stage.program.matrix.values)
         engine = evaluator.engine(one_state=True)
-        engine.engine.search.gap[0] = gap
+        is_whole = gap < _ALMOST_ONE and _has_whole_optima(stage, batch, state)
+        engine.engine.search.gap[0], gap = (_ALMOST_ONE, 0.0) if is_whole else (gap, gap)
         nodes = max(_FEWEST_NODES, int(_EFFORT / size))
         sweep = Sweep(engine, stage, "trickling", batch, state, found, most_nodes=nodes)
     node = 0
@@ -103,6 +105,18 @@ def _has_whole_bounds(stage: Stage, batch: Batch) -> bool:
     is_bound = entries.are(Kind.LOWER, Kind.UPPER)
     is_bound[is_bound] = stage.program.integer[entries.columns[is_bound]]
     return bool((batch.values[:, is_bound] == batch.values[:, is_bound].round()).all())
+
+
+def _has_whole_optima(stage: Stage, batch: Batch, state: Floats) -> bool:
+    """So it is if all data is whole, and each continuous column is a slack of one row."""
+    program, entries = stage.program, stage.entries
+    slacks = program.matrix.where(~program.integer[program.matrix.columns])
+    if (np.abs(slacks.values) != 1).any() or np.bincount(slacks.columns).max(initial=0) > 1:
+        return False
+    data = *map(program.vector, VECTORS), program.matrix.values, stage.link.values
+    return bool(program.integer[entries.columns[entries.are(Kind.COEFFICIENT)]].all()) and all(
+        (own == own.round()).all() for own in (*data, state, batch.values)
+    )
 
 
 def _solve_in_highs(

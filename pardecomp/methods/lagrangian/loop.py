@@ -8,6 +8,7 @@ import numpy as np
 from pardecomp.lp.solver import Verdict
 from pardecomp.master.restricted import Master
 from pardecomp.methods.lagrangian.branching import Dual, close_gap
+from pardecomp.methods.lagrangian.bundle import BundleMaster
 from pardecomp.methods.lagrangian.start import relaxation_start
 from pardecomp.methods.lshaped.loop import keep_cuts
 from pardecomp.methods.method import OpenError
@@ -51,11 +52,12 @@ def _ascend(
     prices = replace(
         prices.with_rows(sums, np.zeros(ties), equal=True), constant=-problem.core.constant
     )
-    master = Master(prices, len(fan.weights), fan.supports)
+    is_bundle = fan.has_integers and count > _SMALL_QP and run.options.stabilize == "auto"
+    master = (BundleMaster if is_bundle else Master)(prices, len(fan.weights), fan.supports)
     keep_cuts(master, run)
     stabilize = run.options.stabilize
     if stabilize == "auto":
-        stabilize = "proximal" if count <= _SMALL_QP else "trust-region"
+        stabilize = "proximal" if count <= _SMALL_QP or is_bundle else "trust-region"
     run.listener.note(f"Tactics: {count:,} price(s), stabiliser {stabilize}")
 
     first_prices = parent.prices if parent else None
@@ -83,11 +85,14 @@ def _ascend(
     if status == Status.INFEASIBLE:
         raise OpenError
     if fan.has_integers and not run.reason_to_stop():
-        master.minimize()
+        if not is_bundle:
+            master.minimize()
         candidates.wake()
         recover()
     mixed = master.cut_weights
     points = -master.pool.cuts.slopes[list(mixed)]
+    if fan.has_integer_recourse and len(points):
+        candidates.polish(points)
     return Dual(best, master.pool.cuts, points, np.array(list(mixed.values())))
 
 

@@ -4,15 +4,18 @@ The scenarios' MIPs are solved only where their LPs have no more to say (Angulo,
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pardecomp.master.cuts import Cuts
-from pardecomp.methods.lshaped.loop import LShaped
+from pardecomp.master.stabilizers import Center
+from pardecomp.methods.lshaped.loop import LShaped, Step
 from pardecomp.methods.lshaped.oracle import ScenarioOracle
 from pardecomp.methods.run import LP_ACCURACY
 from pardecomp.model.arrays import Floats
 
+_LONGEST_WAIT = 50  # points
 _MIP_SHARE, _ROUGH_SHARE = 0.05, 0.5  # of the wanted gap, and of a point's distance to the bound
 
 
@@ -21,14 +24,31 @@ class IntegerLShaped(LShaped):
 
     oracle: ScenarioOracle
     has_integer_recourse = False
+    is_master_quick: Callable[[], bool]
+    _favorite: Center | None = None  # the best point by its LPs, if its MIPs are unsolved
+    _wait = 0
     _visited: frozenset[bytes] = frozenset()
 
-    def _conclude(self, x: Floats, cost: float, new_cuts: int) -> int:
+    def _center(self) -> Center:
+        best = super()._center()
+        return self._favorite if self._favorite and self._favorite.cost < best.cost else best
+
+    def _conclude(self, step: Step, cost: float, new_cuts: int) -> int:
+        """The MIPs are due at the master's own point, and now and then at the favourite."""
         if not self.has_integer_recourse:
-            return super()._conclude(x, cost, new_cuts)
-        master, run, added = self.master, self.run, 0
-        if not self._is_open and run.decision is not None and (new_cuts or cost >= run.upper):
-            return 0
+            return super()._conclude(step, cost, new_cuts)
+        run, is_favorite = self.run, cost < self._center().cost
+        is_due = not (new_cuts or step.is_stabilized) and cost < run.upper
+        self._wait -= 1 if self.is_master_quick() else _LONGEST_WAIT
+        if is_due or self._is_open or run.decision is None or (is_favorite and self._wait <= 0):
+            self._favorite, self._wait = None, _LONGEST_WAIT
+            return self._solve_mips(step, cost)
+        if is_favorite:
+            self._favorite = Center(step.x, cost, run.tolerance)
+        return int(is_favorite)
+
+    def _solve_mips(self, step: Step, cost: float) -> int:
+        master, run, x, added = self.master, self.run, step.x, 0
         costs, (gap, is_rough) = master.pool.model(x), self._gap(x, cost)
         for left in reversed(range(self.oracle.batches)):
             findings = self.oracle.examine(x, gap)
@@ -37,7 +57,7 @@ class IntegerLShaped(LShaped):
             cost = master.first_cost(x) + float(costs.sum())
             if findings.is_infeasible or (left and added and cost >= run.upper):
                 return added
-        return added + is_rough + super()._conclude(x, cost, added)
+        return added + is_rough + super()._conclude(step, cost, added)
 
     def _gap(self, x: Floats, cost: float) -> tuple[float, bool]:
         """For each MIP, and whether it is rough: at first, if the point is far above the bound."""

@@ -47,7 +47,7 @@ def solve_with_integers(
     run.listener.note("The relaxation is solved; the master is now integer")
     master.become_integer()
     oracle.known = {}
-    loop.has_integer_recourse = tactics.has_integer_recourse
+    loop.has_integer_recourse, loop.is_master_quick = tactics.has_integer_recourse, master.has_tree
     loop.go_on_with(_BetweenBranchings(), run)
     try:
         return loop.solve(None)
@@ -70,6 +70,9 @@ class IntegerMaster(Master):
         self._is_integer, self.boxed = len(self._integers) > 0, self._integers
         whole = self.first.lower[self._integers], self.first.upper[self._integers]
         self._tree = SearchTree(self._integers, whole, super().minimize)
+
+    def has_tree(self) -> bool:
+        return self._tree is not None
 
     def minimize(self, box: Box | None = None) -> Plan:
         if not self._is_integer:

@@ -122,7 +122,7 @@ class LShaped:
             self._refresh_bound()
             if prepared:
                 return prepared
-            center = Center(run.decision, run.upper, run.tolerance)
+            center = self._center()
             if (
                 self._may_stabilize(center.x)
                 and (x := self.stabilizer.propose(self.master, center)) is not None
@@ -138,6 +138,13 @@ class LShaped:
         if step is Status.INFEASIBLE and run.decision is not None:
             return Status.STALLED  # the cuts exclude, by a hair, a point that was accepted
         return step
+
+    def _center(self) -> Center:
+        """The best point so far. Until there is one, its cost is infinite."""
+        run = self.run
+        return Center(
+            np.zeros(0) if run.decision is None else run.decision, run.upper, run.tolerance
+        )
 
     def _may_stabilize(self, center: Floats) -> bool:
         """A stabiliser would chase an unbounded problem for ever. Far out, rays must come first."""
@@ -167,7 +174,7 @@ class LShaped:
         """
         master, run, x = self.master, self.run, step.x
         costs, cost, run.trial = master.pool.model(x), -math.inf, x
-        added, best, guess = 0, run.upper, None
+        added, best, guess = 0, self._center().cost, None
         for left in reversed(range(self.oracle.batches)):
             if run.options.overlap and not left and step.is_stabilized and math.isfinite(cost):
                 findings, guess = self._examine_and_plan(x, cost)
@@ -181,18 +188,18 @@ class LShaped:
             if findings.is_infeasible or (left and added and cost >= best):
                 break
         else:
-            added += self._conclude(x, cost, added)
+            added += self._conclude(step, cost, added)
         self._has_learned = added > 0 or run.upper < best
         if guess and run.upper < best:
             self.stabilizer, self._prepared = guess
         elif step.is_stabilized:
             self.stabilizer.observe(cost)
 
-    def _conclude(self, x: Floats, cost: float, new_cuts: int) -> int:
+    def _conclude(self, step: Step, cost: float, new_cuts: int) -> int:
         """Every batch has found the point feasible. Returns how much more was learned."""
         self._has_feasible_point = True
         if not self._is_open:
-            self.run.offer(cost, x)
+            self.run.offer(cost, step.x)
             self.master.magnitude = self.run.scale
         return 0
 

@@ -12,7 +12,7 @@ from pardecomp.model.arrays import Floats
 from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Problem
 
-_REPAIRS = 10
+_REPAIRS, _SWEEPS, _LOOSE = 10, 12, 1000.0
 _LONGEST_REST = 2  # iterations without candidates, after some have failed
 
 
@@ -26,6 +26,9 @@ class Candidates:
         self._first = problem.core.select(problem.rows_of(0), problem.columns_of(0))
         self._tried: set[bytes] = set()
         self._misses = self._rest = 0
+        self._cost, self._best = math.inf, np.zeros(0)  # the run's may lie outside this first stage
+        self._scales = np.full(self._first.columns, _LOOSE)  # so the others follow the state
+        self._scales[fan.state] = 1.0
 
     def consider(self, consensus: Floats, solutions: list[Floats]) -> None:
         """The average, and the untried solutions nearest to it. With integers it is often poor."""
@@ -35,6 +38,8 @@ class Candidates:
         wanted, count = consensus[: self._first.columns], 1 + self._first.integer.any()
         best = self._run.upper
         self._try(wanted)
+        if self._fan.has_integer_recourse:
+            self._try(wanted, self._scales)
         firsts = (own[: len(wanted)] for own in solutions)
         fresh = {x.tobytes(): x for x in firsts if x.tobytes() not in self._tried}
         for x in sorted(fresh.values(), key=lambda x: float(np.square(x - wanted).sum()))[:count]:
@@ -50,10 +55,36 @@ class Candidates:
         """The next ones are tried, however often others have failed."""
         self._rest = 0
 
-    def _try(self, wanted: Floats) -> None:
+    def polish(self, points: Floats) -> None:
+        """A compass search round the best decision here, with steps down from the points' spread.
+
+        Integer recourse makes the cost jump, so that an average of good points is seldom good.
+        """
+        run, state = self._run, self._fan.state
+        steps = np.ptp(points[:, : self._first.columns], axis=0) / 4
+        steps[state] = np.where(steps[state] > 0, steps[state], steps[state].mean())
+        for sweep in range(_SWEEPS if self._cost < math.inf else 0):
+            before = self._cost
+            for column in state:
+                if run.reason_to_stop():
+                    return
+                step = max(steps[column], float(self._first.integer[column]))
+                if not (self._improves(column, step) or self._improves(column, -step)):
+                    steps[column] /= 2
+            gain, lag = before - self._cost, self._cost - run.upper
+            if sweep > 1 and gain < max(run.tolerance / 50, lag / 4):
+                break
+
+    def _improves(self, column: int, step: float) -> bool:
+        before, wanted = self._cost, self._best.copy()
+        wanted[column] += step
+        self._try(wanted, self._scales)
+        return self._cost < before
+
+    def _try(self, wanted: Floats, scales: Floats | float = 1.0) -> None:
         run = self._run
         for _ in range(_REPAIRS):
-            if (nearest := nearest_point(self._first, wanted)) is None:
+            if (nearest := nearest_point(self._first, wanted, scales)) is None:
                 raise NoDecisionError
             x = nearest
             is_known = x.tobytes() in self._tried
@@ -68,9 +99,11 @@ class Candidates:
                 break
             rows = Matrix.from_dense(-np.array([cut.slope for cut in cuts]))
             self._first = self._first.with_rows(rows, np.array([cut.intercept for cut in cuts]))
-        if self._fan.has_integer_recourse and own + cost < run.upper:
+        if self._fan.has_integer_recourse and own + cost < self._cost:
             cost, _ = self._fan.test(x, is_integer=True)
         if cost == -math.inf:
             run.decision = x
             raise OpenError
         run.offer(own + cost, x)
+        if own + cost < self._cost:
+            self._cost, self._best = own + cost, x

@@ -23,6 +23,7 @@ from pardecomp.recourse.compiled import load_kernel
 from pardecomp.recourse.evaluator import Evaluator
 
 _MOST_PRICES = 20_000_000
+_TEST_SHARE = 0.1  # of a gap that is still wide, by which a decision's cost may be overrated
 _UNLIKELY = 0.25  # of the mean probability: the least that a scenario counts in an average
 
 
@@ -63,7 +64,7 @@ class Fan:
         two_stages = merged(problem, [1, stages - 1])
         subtrees = two_stages.independent.outcomes(1)
         recourse = Stage.of(two_stages, 1, subtrees.entries)
-        self._inputs = np.searchsorted(two_stages.columns_of(0), recourse.inputs)
+        self.state = np.searchsorted(two_stages.columns_of(0), recourse.inputs)
         self.has_integer_recourse = bool(recourse.program.integer.any())
         load_kernel("auto", run.listener.note)
         pricer, evaluator = (
@@ -112,9 +113,11 @@ class Fan:
 
     def test(self, x: Floats, *, is_integer: bool) -> tuple[float, list[FeasibilityCut]]:
         """The expected recourse cost, and cuts in the first stage's columns if it is infinite."""
-        replies = gather(self._run.team.ask(Test(x[self._inputs], is_integer)), self._run)
+        gap = self._run.upper - self._run.lower
+        gap = _TEST_SHARE * gap if self._run.tolerance < _TEST_SHARE * gap < np.inf else 0.0
+        replies = gather(self._run.team.ask(Test(x[self.state], is_integer, gap)), self._run)
         cuts = [
-            cut._replace(slope=np.bincount(self._inputs, cut.slope, len(x)).astype(float))
+            cut._replace(slope=np.bincount(self.state, cut.slope, len(x)).astype(float))
             for _, own in replies
             for cut in own
         ]

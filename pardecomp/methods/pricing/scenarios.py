@@ -46,6 +46,7 @@ class Test(NamedTuple):
 
     state: Floats
     is_integer: bool
+    gap: float = 0.0  # that each MIP may leave
 
 
 @dataclass
@@ -141,6 +142,6 @@ class Scenarios:
             if found.feasibility_cuts:
                 return math.inf, found.feasibility_cuts
             return -math.inf if found.unbounded else float(found.objectives[0]), []
-        solved = solve_nodes(self.recourse, state.batch, message.state, is_sum=True)
+        solved = solve_nodes(self.recourse, state.batch, message.state, message.gap, is_sum=True)
         tally.add(solved.tally)
         return expectation(state.batch.probabilities, solved.costs), []

@@ -28,7 +28,10 @@ from pardecomp.results.records import Status
 _FIRST_SIZE = 100  # when the sample is to grow
 _MOST_BY_DEFAULT, _DEFAULT_WORK = 5000, 2.5e9
 _BATCHES_PER_REPLICATION = 2.5  # evaluating a decision is much cheaper than finding one
-_SOLVER_SHARE, _INTEGER_SHARE = 0.01, 0.25  # of the wanted gap, that each replication may leave open
+_SOLVER_SHARE, _INTEGER_SHARE = (
+    0.01,
+    0.25,
+)  # of the wanted gap, that each replication may leave open
 
 
 class Bounds(NamedTuple):
