@@ -332,9 +332,9 @@ class Options:
     nodes: bool = _option(
         False,
         "Output",
-        "Also find every node's decisions and duals.",
+        "Also find every node's decisions and duals; for a policy, every path's.",
         bool,
-        commands=("solve",),
+        commands=("solve", "evaluate"),
     )
 
     def __post_init__(self) -> None:

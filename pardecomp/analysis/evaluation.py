@@ -31,7 +31,7 @@ _WHOLE = 1e-6  # an integer this near a whole number is that number
 
 
 def evaluate(decision: Mapping[str, float], problem: Problem, run: Run) -> Finding:
-    run.options.refuse(["in_sample"], "a decision; it is for --policy")
+    run.options.refuse(["in_sample", "nodes"], "a decision; it is for --policy")
     if problem.stages > 2:
         raise InputError("a decision is evaluated over two stages; for more, use --policy")
     x, problem = decision_vector(problem, decision, run.units), run.units.restate(problem)

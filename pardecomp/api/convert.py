@@ -6,6 +6,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
+from pardecomp.api.sof import sof_text
 from pardecomp.errors import InputError, InputWarning
 from pardecomp.formats.files import replacing, write_lines
 from pardecomp.formats.smps.write import smps_files
@@ -17,7 +18,13 @@ from pardecomp.model.problem import Problem
 
 def convert(problem: Problem, target: Path, *, keep: Collection[Path] = ()) -> list[Path]:
     """The target's suffix chooses the format. Returns the files written, never one of `keep`."""
+    if target.suffix.lower() == ".json":
+        _protect([target], keep)
+        write_lines(target, [sof_text(problem)])
+        return [target]
     suffix, problem = target.suffix.lower(), _without_spaces(problem)
+    if problem.needs_a_policy:
+        raise InputError("this format holds neither a cycle nor a risk for each stage")
     if suffix in (".mps", ".lp"):
         _protect([target], keep)
         _write_extensive(problem, target)

@@ -62,11 +62,16 @@ def evaluate(
     decision: Decision | None = None,
     *,
     policy: PolicySource | None = None,
+    paths: Any = None,
     log: bool = False,
     **options: Any,
 ) -> Evaluation:
-    """The distribution of a policy's value, or a decision's: a result, values by name or a file."""
-    return cast(Evaluation, _call(Job("evaluate", problem, decision, policy), options, log))
+    """The distribution of a policy's value, or a decision's: a result, values by name or a file.
+
+    A policy follows `paths`, if given: a table or a file as for scenarios, with a path in each row.
+    """
+    job = Job("evaluate", problem, decision, policy, paths=paths)
+    return cast(Evaluation, _call(job, options, log))
 
 
 def analyze(problem: Problem, *, log: bool = False, **options: Any) -> Analysis:

@@ -20,16 +20,18 @@ from pardecomp.api.nodes import find_nodes
 from pardecomp.api.policy import FILE_NAME, Policy, contents, in_sample
 from pardecomp.api.problem import Deferred
 from pardecomp.api.results import Result, public
+from pardecomp.api.sof import RESULT_NAME, sof_result_text
 from pardecomp.errors import CutShortError, InputError
-from pardecomp.formats.files import require_folder
+from pardecomp.formats.files import require_folder, write_lines
 from pardecomp.formats.tables.decisions import read_decision
 from pardecomp.formats.tables.results import write_result
 from pardecomp.methods.method import Ending
 from pardecomp.methods.run import EXACT_GAP, Listener, Run
 from pardecomp.methods.sddp.start import Trained
-from pardecomp.model.fingerprint import fingerprint, has_fingerprint
+from pardecomp.model.fingerprint import has_fingerprint
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.sense import as_minimization
+from pardecomp.modelling.histories import histories_of
 from pardecomp.options import SPECS, Options
 from pardecomp.parallel.backends import form_team
 from pardecomp.parallel.team import Team
@@ -71,6 +73,7 @@ class Job:
     callback: Callback | None = None
     comm: Any = None
     client: Any = None
+    paths: Any = None
 
     def carry_out(self, options: Options, interrupts: Interrupts, *, log: bool) -> Result:
         if self.policy is not None and self.command == "solve":
@@ -114,6 +117,8 @@ class Job:
             write_result(result, Path(options.output))
         if options.output and result.policy:
             result.policy.save(Path(options.output) / FILE_NAME)
+        if options.output and self._validates(problem, options) and result.nodes:
+            write_lines(Path(options.output) / RESULT_NAME, [sof_result_text(problem, result)])
         if options.report:
             write_page(result, Path(options.report))
         return result
@@ -149,10 +154,21 @@ class Job:
         if (self.decision is None) == (self.policy is None):
             raise InputError("evaluate takes either --decision or --policy")
         if self.policy is None:
+            if self.paths is not None:
+                raise InputError("--paths is for a policy")
             return problem, partial(evaluate, _values(self.decision, problem))
         knowledge, _ = contents(self.policy, problem)
         problem = in_sample(problem, knowledge) if options.in_sample else problem
-        return problem, partial(simulate, knowledge)
+        histories = None if self.paths is None else histories_of(problem, self.paths)
+        if self._validates(problem, options):
+            assert problem.validation
+            histories = problem.validation.histories
+        return problem, partial(simulate, knowledge, histories)
+
+    def _validates(self, problem: Problem, options: Options) -> bool:
+        """Whether it tests a policy on the paths that the problem's file gives."""
+        is_free = self.paths is None and options.samples is None and not options.in_sample
+        return bool(self.command == "evaluate" and self.policy and problem.validation and is_free)
 
 
 def _watched(
@@ -184,7 +200,7 @@ def _policy(problem: Problem, ending: Ending) -> Policy | None:
     if not isinstance(ending, Trained) or ending.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return None
     trained = as_minimization(in_sample(problem, ending.knowledge))
-    return Policy(problem, ending.knowledge, fingerprint(trained))
+    return Policy(problem, ending.knowledge, trained)
 
 
 def _open_log(options: Options) -> Log:

@@ -20,6 +20,7 @@ from pardecomp.methods.sddp.storage import pack, unpack
 from pardecomp.methods.sddp.units import in_units, named_units
 from pardecomp.model.arrays import Floats
 from pardecomp.model.entries import Entries, Kind
+from pardecomp.model.fingerprint import fingerprint
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.lags import original_name
 from pardecomp.model.rewrites.sense import as_minimization
@@ -39,7 +40,7 @@ class Policy:
 
     _problem: Problem
     _knowledge: Knowledge
-    _fingerprint: str  # of the problem that it was trained on
+    _origin: Problem | str  # the problem that it was trained on, or the fingerprint of that
 
     def __repr__(self) -> str:
         return f"<Policy for {self._problem.name}: {self._problem.stages} stages>"
@@ -67,12 +68,13 @@ class Policy:
         )
         units = self._named_units
         inputs /= [units[name] for name in period.input_names]
-        lp = NodeLp(period, markov, self._models[t][markov], "highs")
-        solved = lp.solve(inputs[None, :], self._noise(t, outcome), Tally(), record=True)
+        lp, inputs = NodeLp(period, self._models[t][markov], "highs"), period.domain.encoded(inputs)
+        values = period.values(markov, self._noise(t, outcome))
+        solved = lp.solve(inputs[None, :], values, Tally(), record=True)
         if solved.verdicts[0] != SOLVED:
             verdict = "infeasible" if solved.verdicts[0] == INFEASIBLE else "unbounded"
             raise InputError(f"stage {period.name!r} is {verdict} at this state and outcome")
-        pairs = zip(period.column_names, (solved.values[0] + 0.0).tolist(), strict=True)
+        pairs = zip(period.column_names, (solved.values[0] + 0.0).tolist(), strict=False)
         return {name: value * units[name] for name, value in pairs if original_name(name) == name}
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -89,6 +91,11 @@ class Policy:
         policy = cls(problem, unpack(header, arrays), header["fingerprint"])
         _require_fit(policy, header["states"], header["maximize"], str(path))
         return policy
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """It takes many draws of a user's function, so it waits until it is needed."""
+        return self._origin if isinstance(self._origin, str) else fingerprint(self._origin)
 
     @cached_property
     def _units(self) -> Units:

@@ -1,14 +1,16 @@
 """The public `Problem`: the model's record, and the ways to make one."""
 
 import math
+import time
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from pardecomp.errors import InputError
 from pardecomp.model import problem as data
 from pardecomp.modelling import randomness, tables
 from pardecomp.modelling.arrays import from_arrays
+from pardecomp.modelling.horizons import Horizon
 from pardecomp.modelling.libraries import from_model
 from pardecomp.modelling.scenarios import Recipe
 from pardecomp.modelling.stages import labels, with_blocks, with_stages
@@ -73,6 +75,31 @@ class Problem(data.Problem):
             raise InputError("give either `first_stage` or `stages`")
         groups = stages if first_stage is None else [first_stage]
         return Deferred(Recipe.of(build, scenarios, probabilities, groups or [], paths))
+
+    @staticmethod
+    def from_stages(
+        build: Callable[[int, Any], Any],
+        stages: int,
+        states: Sequence[tuple[str, str, float]],
+        *,
+        outcomes: Any = None,
+        probabilities: Any = None,
+        transitions: Sequence[Any] | None = None,
+        discount: float = 1.0,
+        cycle: int | None = None,
+        risk: Any = None,
+    ) -> "Problem":
+        """`build(stage, outcome)` returns one stage's model. Stages count from 0.
+
+        Each state is its incoming column, its outgoing one, and its first value. `outcomes` and
+        `probabilities` are lists, or functions of the stage that give them. With `transitions`, a
+        matrix into each stage, those functions also get the Markov state. After the last stage
+        comes the stage `cycle`, if one is given, by one more matrix. `risk` is a CVaR's weight and
+        level, or a function of the stage that gives them.
+        """
+        rest = outcomes, probabilities, transitions, discount, cycle, risk
+        start, problem = time.perf_counter(), Horizon(build, stages, states, *rest).problem()
+        return public(replace(problem, read_seconds=time.perf_counter() - start))
 
     def with_stages(self, *stages: str | Sequence[str]) -> "Problem":
         """A copy of a deterministic problem, with each of these groups of columns as a stage.

@@ -18,6 +18,7 @@ from pardecomp.formats.smps.locate import Files, has_companions, locate
 from pardecomp.formats.smps.read import read_mps, read_smps
 from pardecomp.formats.text import suffix_of
 from pardecomp.model.problem import Problem
+from pardecomp.modelling.sof import read_sof
 from pardecomp.modelling.stages import with_blocks, with_stages
 from pardecomp.modelling.table_files import read_scenario_table
 
@@ -70,6 +71,8 @@ class Source:
             )
         if len(files) > 1:
             return read_smps(Files(*files))
+        if suffix_of(files[0]) == ".json":
+            return read_sof(files[0])
         return read_lp(files[0]) if suffix_of(files[0]) == ".lp" else read_mps(files[0])
 
     def _model_files(self) -> list[Path]:
@@ -78,7 +81,7 @@ class Source:
             path = Path(re.sub(r"\.py:\w+$", ".py", word))
             if word.startswith(_EXAMPLE):
                 return []
-            is_plain = self.dec or self.first_stage or suffix_of(path) in (".py", ".lp")
+            is_plain = self.dec or self.first_stage or suffix_of(path) in (".py", ".lp", ".json")
             if path.is_file() and (
                 is_plain or (suffix_of(path) == ".mps" and not has_companions(path))
             ):

@@ -54,7 +54,8 @@ def commands() -> None:
     """Parallel decomposition for stochastic linear programs.
 
     PROBLEM is the core, time and stoch files of SMPS; a folder, a stem or any one file of such a
-    set; an .smps list of them; one .mps or .lp file; model.py[:function]; or example:NAME.
+    set; an .smps list of them; one .mps, .lp or .sof.json file; model.py[:function]; or
+    example:NAME.
     """
 
 
@@ -91,6 +92,9 @@ def estimate(**given: Any) -> int:
 @computing_options("evaluate")
 @click.option("--decision", metavar="FILE", help="A result, or a CSV file of names and values.")
 @click.option("--policy", metavar="FILE", help="A policy, as sddp writes it under --output.")
+@click.option(
+    "--paths", metavar="FILE", help="A table of outcomes for the policy, a path to a row."
+)
 def evaluate(**given: Any) -> int:
     """Show a decision's or a policy's expected value, and its distribution.
 
@@ -118,6 +122,7 @@ def _compute(
     as_json: bool,
     decision: str | None = None,
     policy: str | None = None,
+    paths: str | None = None,
     **given: Any,
 ) -> int:
     options = Options.from_keywords(given, command)
@@ -125,7 +130,7 @@ def _compute(
         raise InputError("--nodes writes tables, so it needs --output DIR")
     if launched_rank() and backend_of(options) != "mpi":
         return 0
-    job = Job(command, source.read, decision, policy)
+    job = Job(command, source.read, decision, policy, paths=paths)
     with Interrupts(saves=bool(options.checkpoint)) as interrupts:
         result = job.carry_out(options, interrupts, log=True)
     if not launched_rank():
@@ -153,7 +158,10 @@ def info(source: Source, as_json: bool, **given: Any) -> None:
 @click.argument("out", type=click.Path(path_type=Path))
 @declared_options(PROBLEM_OPTIONS)
 def convert(source: Source, out: Path, **given: Any) -> None:
-    """Write a problem as SMPS (OUT is a folder) or as its extensive form (.mps or .lp)."""
+    """Write a problem as SMPS (OUT is a folder), StochOptFormat (.sof.json), .mps or .lp.
+
+    The last two hold its extensive form.
+    """
     from pardecomp.api.convert import convert
 
     problem = _adjusted(source, given)

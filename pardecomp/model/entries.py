@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
@@ -66,6 +67,10 @@ class Entries:
     def addresses(self) -> list[Address]:
         triples = zip(self.kinds.tolist(), self.rows.tolist(), self.columns.tolist(), strict=True)
         return [(Kind(kind), row, column) for kind, row, column in triples]
+
+    @cached_property
+    def address_set(self) -> frozenset[Address]:
+        return frozenset(self.addresses())
 
     def are(self, *kinds: Kind) -> Bools:
         wanted = np.zeros(len(Kind), bool)

@@ -41,6 +41,8 @@ def _numbers(problem: Problem, in_full: bool) -> Iterator[object]:
     yield from (core.integer, core.constant, problem.maximize)
     yield from (problem.row_stage, problem.column_stage)
     yield () if problem.row_block is None else problem.row_block
+    if problem.needs_a_policy:
+        yield from (problem.repeats or 0, problem.stage_risks)
     if isinstance(uncertainty, Tree):
         for level in uncertainty.levels:
             yield from (

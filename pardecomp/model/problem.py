@@ -5,11 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pardecomp.errors import InputError
-from pardecomp.model.arrays import Ints
+from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.entries import Entries
 from pardecomp.model.limits import MAX_NUMBERS
 from pardecomp.model.program import LinearProgram
@@ -41,6 +42,23 @@ class Names:
         return replace(self, rows=self.rows + added, columns=self.columns + added)
 
 
+class Histories(NamedTuple):
+    """Given paths. By stage: each one's Markov state, and its values of the step and the noise."""
+
+    markov: list[Ints]
+    values: list[Floats]
+
+
+class Validation(NamedTuple):
+    """The paths on which a file wants a policy tested."""
+
+    histories: Histories
+    lengths: list[int]
+    checksum: str
+    start: int  # the stage of the paths' first nodes
+    discounts: Floats  # that each stage's costs have been multiplied by
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Problem:
     """A core program, the stage of each row and column, and the uncertainty that overwrites it.
@@ -61,6 +79,9 @@ class Problem:
     # The rows and columns of coefficients, and of right-hand sides with the column -1, whose sign
     # the modelling library has lost. They cannot be set by name.
     undirected: frozenset[tuple[int, int]] = frozenset()
+    repeats: int | None = None  # in a cycle: the stage of which the last one is the next visit
+    stage_risks: tuple[tuple[float, float], ...] = ()  # as `risk`, for each stage's outcomes
+    validation: Validation | None = None
 
     @property
     def name(self) -> str:
@@ -74,7 +95,12 @@ class Problem:
     @property
     def scenarios(self) -> int | float:
         """The number of paths through the tree: infinite if continuous, or past a float's range."""
-        return reportable(self.uncertainty.nodes()[-1])
+        return reportable(self.uncertainty.nodes()[-1]) if self.repeats is None else math.inf
+
+    @property
+    def needs_a_policy(self) -> bool:
+        """Whether it is more than a finite tree's expected cost."""
+        return self.repeats is not None or bool(self.stage_risks)
 
     @property
     def independent(self) -> Independent:

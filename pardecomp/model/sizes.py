@@ -51,6 +51,10 @@ def natural_units(problem: Problem) -> Units:
     is_boxed = np.isfinite(ranges := program.upper - program.lower) & (ranges > 0)
     most = np.log2(np.where(is_boxed, ranges, np.inf)) - _LEAST_RANGE
     of_column = np.where(program.integer, 0.0, np.minimum(of_column, most).round())
+    if problem.repeats is not None:  # the two visits share their cuts
+        of_column[problem.columns_of(problem.stages - 1)] = of_column[
+            problem.columns_of(problem.repeats)
+        ]
     largest = _largest(matrix.rows, _log(matrix.values) + of_column[matrix.columns], rows)
     of_row = np.minimum(of_row, np.where(np.isfinite(largest), largest - _LEAST_ROW, np.inf))
     costs = (_log(program.cost) + of_column)[program.cost != 0]

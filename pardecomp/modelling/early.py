@@ -19,7 +19,8 @@ def settle_early_columns(
     pays its own surcharge in an added column, so that the cost's distribution is the true one.
     """
     stages, settled, core = problem.stage_of(entries), values, problem.core
-    for t, known in enumerate(nodes[:-1]):
+    for t in np.unique(stages[stages < problem.stages - 1]):
+        known = nodes[t]
         firsts = np.unique(known, return_index=True)[1]
         own = np.flatnonzero((stages == t) & (entries.rows == NONE))
         own = own[(values[:, own] != values[:, own][firsts[known]]).any(axis=0)]

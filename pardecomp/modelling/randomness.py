@@ -19,7 +19,7 @@ from pardecomp.model.uncertainty.lattice import Lattice, Step
 from pardecomp.model.uncertainty.tree import Tree
 
 BOUNDS = {"lower": Kind.LOWER, "upper": Kind.UPPER}
-_ROUNDING = 1e-9
+_ROUNDING = 0.05  # of a row of transitions; within this, the solve warns or rescales
 
 
 def with_distribution(problem: Problem, names: Sequence[str], source: Any) -> Problem:
@@ -50,7 +50,7 @@ def with_lattice(
     names = list(values)
     entries, steps = random_entries(problem, names), [Step.single()]
     for stage, given in enumerate(transitions, 1):
-        matrix = _transitions(given, len(steps[-1].values), stage)
+        matrix = transitions_of(given, len(steps[-1].values), str(stage + 1), _ROUNDING)
         own, states = np.flatnonzero(problem.stage_of(entries) == stage), matrix.shape[1]
         columns = [numbers(values[names[e]], f"the values of {names[e]!r}", states) for e in own]
         steps.append(Step(matrix, entries[own], np.reshape(columns, (len(own), states)).T.copy()))
@@ -111,15 +111,15 @@ def numbers(given: Any, what: str, count: int, infinity: float = np.nan) -> Floa
     return array
 
 
-def _transitions(given: Any, rows: int, stage: int) -> Floats:
-    what = f"the transitions into stage {stage + 1}"
+def transitions_of(given: Any, rows: int, stage: str, rounding: float) -> Floats:
+    what = f"the transitions into stage {stage}"
     try:
         matrix = np.array(given, float, ndmin=2)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be a matrix of numbers") from None
     if matrix.ndim != 2 or len(matrix) != rows:
         raise InputError(f"{what} need {rows} row(s), one for each state of the stage before")
-    if not ((matrix >= 0).all() and (np.abs(matrix.sum(axis=1) - 1) <= _ROUNDING).all()):
+    if not ((matrix >= 0).all() and (np.abs(matrix.sum(axis=1) - 1) <= rounding).all()):
         raise InputError(f"each row of {what} must be probabilities that sum to 1")
     return matrix
 
@@ -133,7 +133,7 @@ def _noise_without(problem: Problem, entries: Entries) -> Independent:
             raise InputError("an entry of the lattice cannot have a distribution too")
         uncertainty = uncertainty.noise
     for factor in uncertainty.factors:
-        own = set(factor.entries.addresses())
+        own = factor.entries.address_set
         if own.isdisjoint(addresses):
             kept.append(factor)
         elif not own.issubset(addresses):
@@ -150,6 +150,17 @@ def address_of(problem: Problem, name: str) -> Address:
             "write it with all its variables on one side, and a number on the other"
         )
     return kind, row, column
+
+
+def name_of(problem: Problem, address: Address) -> str:
+    """The way back, for a message."""
+    (kind, row, column), names = address, problem.names
+    if column == NONE:
+        return names.rows[row]
+    within = (
+        names.rows[row] if row != NONE else "objective" if kind == Kind.COST else kind.name.lower()
+    )
+    return f"{names.columns[column]}:{within}"
 
 
 def _named_address(problem: Problem, name: str) -> Address:

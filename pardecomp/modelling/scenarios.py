@@ -74,7 +74,9 @@ class Recipe:
         staged = with_stages(whole.model, self.stages or [first.first_stage])
         self._require_shared_columns(staged, whole)
         table = whole.entries, whole.values, self.probabilities, self.labels
-        return with_table(staged, ScenarioTable("the scenarios", *table), self.paths)
+        return with_table(
+            staged, ScenarioTable("the scenarios", *table, is_by_hand=False), self.paths
+        )
 
     def _require_shared_columns(self, staged: Problem, whole: Union) -> None:
         """Scenarios that decide a column together must all have it."""

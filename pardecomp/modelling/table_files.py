@@ -39,6 +39,10 @@ class _Header(NamedTuple):
 
 
 def read_scenario_table(path: Path, problem: Problem) -> Problem:
+    return with_table(problem, read_table(path, problem))
+
+
+def read_table(path: Path, problem: Problem) -> ScenarioTable:
     sheet, rows, header = _find_table(path, problem)
     headings = header.headings
     numeric = [at for at, heading in enumerate(headings) if heading not in (LABEL, None)]
@@ -67,7 +71,7 @@ def read_scenario_table(path: Path, problem: Problem) -> Problem:
     sheet.finish()
     table = np.frombuffer(numbers).reshape(-1, len(numeric)).T
     columns = {headings[at]: own for at, own in zip(numeric, table, strict=True)}
-    return with_table(problem, ScenarioTable.of(str(path), columns, labels))
+    return ScenarioTable.of(str(path), columns, labels)
 
 
 def _is_comment(

@@ -1,12 +1,13 @@
 """Gives a problem its scenarios, from a table with a row for each."""
 
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pardecomp.errors import InputError
+from pardecomp.errors import InputError, InputWarning
 from pardecomp.formats.smps.records import parse_number
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.entries import Address, Entries, Kind
@@ -27,6 +28,7 @@ class ScenarioTable:
     values: Floats  # scenarios by entries
     probabilities: Floats
     labels: Sequence[str]  # may be empty
+    is_by_hand: bool = True  # so its entries were named for stages that the user had in mind
 
     @classmethod
     def of(
@@ -130,15 +132,20 @@ def with_table(
     )
     table = replace(table, entries=entries, values=values)
     own, row_stage = problem.stage_of(entries), problem.row_stage.copy()
-    for t, known in enumerate(nodes[:-1]):
-        firsts = np.unique(known, return_index=True)[1][known]
+    for t in range(int(own.min(initial=problem.stages)), problem.stages - 1):
+        if t and paths is None:  # all is known from the second stage on
+            break
+        firsts = np.unique(nodes[t], return_index=True)[1][nodes[t]]
         early = np.flatnonzero(own <= t)
         varies = (values[:, early] != values[:, early][firsts]).any(axis=0)
         row_stage[entries.rows[early[varies]]] = t + 1
     linked = entries[entries.are(Kind.COEFFICIENT)]
     np.maximum.at(row_stage, linked.rows, problem.column_stage[linked.columns])
+    moved = np.flatnonzero(row_stage != problem.row_stage)
     problem = replace(problem, row_stage=row_stage)
     stages = problem.stage_of(entries)
+    if table.is_by_hand:
+        _warn_of_timing(problem, table.origin, moved, stages[stages > 0] * (paths is None))
     core = problem.core.with_values(entries[stages == 0], table.values[0, stages == 0])
     problem = replace(problem, core=core)
     if paths is None or problem.stages == 2:
@@ -150,6 +157,27 @@ def with_table(
     if len(problem.uncertainty.entries):
         raise InputError("a tree cannot be added to a problem that is random already")
     return _with_tree(problem, table, nodes, stages)
+
+
+def _warn_of_timing(problem: Problem, origin: str, moved: Ints, together: Ints) -> None:
+    """Of the rows that have moved, and the stages whose data becomes known at once."""
+    if len(moved):
+        row, stage = problem.names.rows[moved[0]], problem.row_stage[moved[0]]
+        warnings.warn(
+            f"{origin}: the data of {len(moved)} row(s), such as {row!r}, is not yet known in "
+            "their "
+            f"stage. That one moves to stage {stage + 1}, so the decisions in it must suit every "
+            "scenario",
+            InputWarning,
+            stacklevel=4,
+        )
+    if len(together) and together.min() < together.max():
+        warnings.warn(
+            f"{origin}: stage {together.min() + 1} already knows its data for stage "
+            f"{together.max() + 1}; give `paths` for a tree, or a table for each stage",
+            InputWarning,
+            stacklevel=4,
+        )
 
 
 def nodes_of(stages: int, count: int, paths: Sequence[Sequence[Hashable]] | None) -> list[Ints]:
@@ -187,4 +215,6 @@ def _with_tree(problem: Problem, table: ScenarioTable, nodes: list[Ints], stages
 
 
 def _labelled(problem: Problem, labels: Sequence[str]) -> Problem:
+    if tuple(labels) == problem.names.scenarios:
+        return problem
     return replace(problem, names=replace(problem.names, scenarios=tuple(labels)))

@@ -37,7 +37,10 @@ class Solved(NamedTuple):
 def solve_nodes(
     evaluator: Evaluator, batch: Batch, state: Floats, gap: float = 0.0, *, is_sum: bool = False
 ) -> Solved:
-    """`gap` is absolute. For a sum, the first infeasible node makes the rest count as such."""
+    """At one state, or at one for each node if each is a group. `gap` is absolute.
+
+    For a sum, the first infeasible node makes the rest count as such.
+    """
     stage, count = evaluator.whole, batch.nodes
     found = Evaluation.empty(batch.groups, len(stage.inputs))
     widths = (), (stage.program.columns,), (stage.program.rows,)
@@ -45,18 +48,20 @@ def solve_nodes(
     bounds, sweep = np.full(count, np.nan), None
     if evaluator.path != "highs" and not is_large(stage) and _has_whole_bounds(stage, batch):
         size = stage.program.rows + stage.program.columns + len(stage.program.matrix.values)
-        engine = evaluator.engine(one_state=True)
+        engine = evaluator.engine(one_state=state.ndim == 1)
         is_whole = gap < _ALMOST_ONE and _has_whole_optima(stage, batch, state)
         engine.engine.search.gap[0], gap = (_ALMOST_ONE, 0.0) if is_whole else (gap, gap)
         nodes = max(_FEWEST_NODES, int(_EFFORT / size))
         sweep = Sweep(engine, stage, "trickling", batch, state, found, most_nodes=nodes)
     node = 0
     while node < count:
-        if sweep and (node := sweep.advance(node, 0)[0]) == count:
+        if sweep and (node := sweep.advance(node, node * (state.ndim - 1))[0]) == count:
             break
         if should_stop():
             raise CutShortError
-        bounds[node] = _solve_in_highs(stage, batch, node, state, gap, found)
+        bounds[node] = _solve_in_highs(
+            stage, batch, node, state if state.ndim == 1 else state[node], gap, found
+        )
         if is_sum and bounds[node] == math.inf:
             records.objectives[node:] = bounds[node:] = math.inf
             break

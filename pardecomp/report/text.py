@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pardecomp.model.problem import count_text
+from pardecomp.model.rewrites.history import is_rhs_name
 from pardecomp.report.facts import facts, number
 from pardecomp.results.records import Result
 
@@ -90,15 +91,15 @@ def result_lines(result: Result) -> Iterator[str]:
     yield from (f"{label:<{width}}  {value}" for label, value in rows)
     if not result.first_stage:
         return
-    shown = list(result.first_stage.items())
+    shown = own = [pair for pair in result.first_stage.items() if not is_rhs_name(pair[0])]
     if len(shown) > _SHOWN_DECISIONS:
         shown = [(name, value) for name, value in shown if value][:_SHOWN_DECISIONS]
     yield ""
     yield "first stage"
     width = max((len(name) for name, _ in shown), default=0)
     yield from (f"  {name:<{width}}  {number(value)}" for name, value in shown)
-    if hidden := len(result.first_stage) - len(shown):
-        zeros = sum(not value for value in result.first_stage.values())
+    if hidden := len(own) - len(shown):
+        zeros = sum(not value for _, value in own)
         yield f"  and {hidden:,} more, {zeros:,} of them zero; --json lists them all"
 
 

@@ -68,19 +68,25 @@ def _best_method(problem: Problem, options: Options, is_parallel: bool) -> tuple
     is_whole = not (is_parallel or _misfits(EXTENSIVE, options))
     if problem.row_block is not None:
         return DANTZIG_WOLFE, "the problem comes with its blocks"
+    if problem.needs_a_policy:
+        return SDDP, "it is the one with cycles and nested risk"
     if problem.stages == 1:
         return EXTENSIVE, "the problem has one stage"
+    is_long = problem.stages > 2 and not obstacle(problem)
+    if is_long and problem.core.integer.any():
+        is_large = (
+            Integers.of(problem) > Integers.IN_FIRST_STAGE
+            and extensive_size(problem).total > _SMALL_MIP
+        )
+        if options.cvar_weight or is_large or sum(problem.uncertainty.nodes()) > _LARGE_TREE:
+            return SDDP, "there are integers, and too many scenarios to solve whole"
     if Integers.of(problem) > Integers.IN_FIRST_STAGE:
         return _for_integer_recourse(problem, options)
     if options.sampler == "importance":
         return SAMPLING if problem.stages == 2 else SDDP, "it is the one with this sampler"
     if problem.stages > 2 and options.cvar_weight:
         return SDDP, "it is the one with nested risk"
-    if (
-        problem.stages > 2
-        and sum(problem.uncertainty.nodes()) > _LARGE_TREE
-        and not obstacle(problem)
-    ):
+    if is_long and sum(problem.uncertainty.nodes()) > _LARGE_TREE:
         return SDDP, "too many scenarios to enumerate, so the upper bound is statistical"
     if problem.stages == 2 and sum(b.outcomes.count for b in recourse_blocks(problem)) > MAX_LPS:
         return REPLICATION, _TOO_MANY
@@ -149,6 +155,10 @@ def require_ability(problem: Problem, method: Method, name: str = "") -> None:
         able = " or ".join(own.name for own in METHODS.values() if own.takes_blocks)
         raise InputError(
             f"{name} needs stages, from --first-stage; {able} also takes blocks, from --dec"
+        )
+    if problem.needs_a_policy and not method.has_own_risk:
+        raise InputError(
+            f"the problem has a cycle or a risk for each stage, so it needs sddp, and not {name}"
         )
     if integers > method.integers:
         able = " or ".join(own.name for own in METHODS.values() if own.integers >= integers)

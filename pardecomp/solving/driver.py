@@ -202,7 +202,7 @@ def _result(problem: Problem, finding: Finding, run: Run) -> Result:
         work=asdict(run.tally),
         history=tuple(run.history),
         nodes=_nodes(problem, finding.ending.records, run)
-        if run.options.nodes and objective is not None
+        if run.options.nodes and objective is not None and "nodes" not in finding.extras
         else None,
         cause=finding.ending.cause,
         is_sample=bool(problem.sample),

@@ -127,7 +127,7 @@ def _row_text(problem: Problem, row: int, units: Units) -> str:
 def _verdict(problem: Problem, run: Run) -> Ending | None:
     """Nested decomposition tells if a problem is infeasible or unbounded, where others cannot."""
     is_long = sum(problem.uncertainty.nodes()) > MAX_LPS // 100
-    if is_long or problem.stages == 1:
+    if is_long or problem.stages == 1 or problem.needs_a_policy:
         return None
     aside = run.aside(max_iterations=None, cuts="auto", protocol="fast")
     aside.is_interrupted = lambda: run.is_interrupted() or math.isfinite(aside.upper - aside.lower)

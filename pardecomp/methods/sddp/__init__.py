@@ -4,13 +4,14 @@ The master keeps every cut. Shards keep nothing: a message brings the cuts that 
 reply is some nodes' solutions or some sampled paths.
 """
 
-from pardecomp.methods.method import DECOMPOSING, Method
+from pardecomp.methods.method import DECOMPOSING, Integers, Method
 from pardecomp.methods.sddp.start import solve_sddp, with_listable_stages
 
 SDDP = Method(
     "sddp",
     solve_sddp,
     options=(*DECOMPOSING, "cuts", "recourse", "keep_cuts", "policy"),
+    integers=Integers.ANYWHERE,
     has_own_risk=True,
     draws_samples=True,
     weighs_by_importance=True,

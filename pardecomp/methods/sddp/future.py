@@ -1,5 +1,6 @@
 """The cuts on the future cost that all nodes of one Markov state share, and their selection."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,12 @@ class Model(NamedTuple):
     @property
     def has_cut(self) -> Bools:
         return np.bincount(self.cuts.groups[~self.cuts.feasibility], minlength=self.thetas) > 0
+
+
+def first_with_same(models: Sequence[object]) -> Ints:
+    """For each Markov state, the first one that has the very same model, and so the same LP."""
+    firsts: dict[int, int] = {}
+    return np.array([firsts.setdefault(id(own), at) for at, own in enumerate(models)])
 
 
 class Future:

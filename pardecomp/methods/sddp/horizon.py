@@ -1,10 +1,14 @@
 """The fixed description of each stage, which every process has."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pardecomp.errors import InputError
+from pardecomp.methods.nested.tiers import typical
+from pardecomp.methods.sddp.digits import Domain, with_digits
+from pardecomp.methods.sddp.risk import Risk
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.entries import Entries, Kind
 from pardecomp.model.matrix import Matrix
@@ -16,6 +20,7 @@ from pardecomp.model.uncertainty.lattice import Step, as_lattice
 from pardecomp.model.uncertainty.outcomes import Outcomes
 from pardecomp.model.uncertainty.tree import Tree
 
+_FEW = 8
 MOST_OUTCOMES = 2000
 """The most outcomes that a stage may have without being sampled."""
 
@@ -31,17 +36,25 @@ class Period:
     outputs: Ints  # the columns that the next stage uses, in the order of its inputs
     row_names: tuple[str, ...]
     column_names: tuple[str, ...]
-    input_names: tuple[str, ...]
+    input_names: tuple[str, ...]  # these three leave out what stands for an integer's digits
+    domain: Domain  # of the inputs
+    number: int
+    risk: Risk | None  # if the problem states one for this stage's outcomes
+    repeats: int | None  # the number of the period that has the same future
 
     @property
     def markov_states(self) -> int:
         return len(self.step.values)
 
-    def values(self, markov: int, noise: Floats) -> Floats:
-        return np.hstack([np.tile(self.step.values[markov], (len(noise), 1)), noise])
+    def values(self, markov: int | Ints, noise: Floats) -> Floats:
+        return np.hstack([self.step.values[np.broadcast_to(markov, len(noise))], noise])
 
-    def typical(self, markov: int) -> Floats:
-        return np.concatenate([self.step.values[markov], self.noise.mean()])
+    @cached_property
+    def typical(self) -> Floats:
+        """A draw of a user's function may be dear, so its mean is not asked for."""
+        noise = self.noise
+        few = noise.take(0, min(noise.count, _FEW))[1] if noise.sample else noise.mean()[None, :]
+        return np.concatenate([typical(self.step.values), typical(few)])
 
 
 @dataclass(frozen=True)
@@ -83,19 +96,29 @@ def periods_of(problem: Problem) -> list[Period]:
         for t, (step, noise) in enumerate(zip(lattice.steps, noises, strict=True))
     ]
     needed = [stage.inputs for stage in stages[1:]] + [np.zeros(0, int)]
-    return [
-        Period(
+    outputs = [np.searchsorted(own.columns, at) for own, at in zip(stages, needed, strict=True)]
+    if problem.repeats is not None:
+        outputs[-1] = outputs[problem.repeats]
+    domains = list(map(Domain.of, [stages[0], *stages], [needed[-1], *outputs]))
+    periods = []
+    for t, stage in enumerate(stages):
+        digital, own_outputs = with_digits(stage, outputs[t], domains[t], domains[t + 1])
+        period = Period(
             name=names.stages[t],
-            stage=stage,
+            stage=digital,
             step=lattice.steps[t],
             noise=noises[t],
-            outputs=np.searchsorted(stage.columns, needed[t]),
+            outputs=own_outputs,
             row_names=tuple(names.rows[row] for row in stage.rows),
             column_names=tuple(names.columns[column] for column in stage.columns),
             input_names=tuple(original_name(names.columns[column]) for column in stage.inputs),
+            domain=domains[t],
+            number=t,
+            risk=Risk(*problem.stage_risks[t]) if problem.stage_risks else None,
+            repeats=problem.repeats if t == problem.stages - 1 else None,
         )
-        for t, stage in enumerate(stages)
-    ]
+        periods.append(period)
+    return periods
 
 
 def _without_foresight(problem: Problem) -> Problem:

@@ -6,7 +6,12 @@ import numpy as np
 
 from pardecomp.methods.method import Ending
 from pardecomp.methods.run import LP_ACCURACY
-from pardecomp.methods.sddp.assessment import Assessment, enumerate_states, simulate
+from pardecomp.methods.sddp.assessment import (
+    Assessment,
+    bound_from_inside,
+    enumerate_states,
+    simulate,
+)
 from pardecomp.methods.sddp.nodes import INFEASIBLE, UNBOUNDED, Solved
 from pardecomp.methods.sddp.passes import Passes
 from pardecomp.methods.sddp.rays import cut_off_ray, expand_bounded
@@ -20,6 +25,8 @@ _FEWEST_PATHS, _MOST_PATHS = 2, 8  # in a forward pass: the most is for each sha
 _MEMORY, _MEMORY_GROWTH = 64, 4  # trial points that select a stage's cuts, and more per iteration
 _MOST_MEMORY = 2000  # for the states of a policy that can be enumerated
 _FIRST_SIMULATION, _MOST_SIMULATED_NODES = 256, 2e7
+_FIRST_RESIDUALS = 64  # paths, if they are judged by their residuals
+_FRESH_ITERATIONS = 10
 _PATIENCE = 15  # iterations, or a third of all if that is more
 _STALL = 0.02  # the share of the wanted gap that the bound must gain in them
 
@@ -33,6 +40,7 @@ class Training:
         self._is_enumerable, self._reached = True, 0  # and the most states that a stage then has
         self._last_lesson = 0  # the last iteration that gave a new cut
         self._test_due = 0  # the count of LPs at which the policy is next assessed
+        self._stale_at = 0.0  # and the iteration, at the latest
         self._lower = Statistic.exact(-math.inf)
 
     @property
@@ -60,7 +68,8 @@ class Training:
             self._bounds.append(self._lower.mean)
             is_last = len(run.history) + 1 == run.options.max_iterations
             has_stalled = self._has_stalled()
-            if has_stalled or is_last or run.is_closed or run.tally.solved >= self._test_due:
+            is_due = run.tally.solved >= self._test_due or len(self._bounds) >= self._stale_at
+            if has_stalled or is_last or run.is_closed or is_due:
                 self._assess(root, is_final=has_stalled)
             run.end_iteration(
                 cuts=max(len(m.variances) for own in self.passes.knowledge.models for m in own)
@@ -117,9 +126,13 @@ class Training:
             bool(found),
             max(map(len, found.states)) if found else 0,
         )
-        if found is None and self.passes.knowledge.risk.weight:
-            self._test_due = 2**63  # a simulated mean says nothing of a nested risk measure
-            return
+        passes, self._stale_at = self.passes, len(self._bounds) + _FRESH_ITERATIONS
+        if found is None and any(passes.risk(t).weight for t in range(1, len(passes.periods))):
+            # A simulated mean says nothing of a nested risk, and a hull needs convexity and an end.
+            if passes.is_cyclic or any(p.stage.program.integer.any() for p in passes.periods[1:]):
+                self._test_due, self._stale_at = 2**63, math.inf
+                return
+            found = bound_from_inside(passes, root)
         found = found or self._simulate(is_final)
         cost, self._extra = found.cost._replace(mean=self._constant + found.cost.mean), found.states
         is_noisy = cost.margin() > 0 or self.passes.draws  # then the two may cross
@@ -132,11 +145,11 @@ class Training:
 
         Until the bound stalls, it may cost no more than a third of the work so far.
         """
-        run, stages = self.run, len(self.passes.periods)
-        most = (
-            _MOST_SIMULATED_NODES if is_final else min(_MOST_SIMULATED_NODES, run.tally.solved / 3)
-        ) / stages
-        paths, found = _FIRST_SIMULATION, simulate(self.passes, _FIRST_SIMULATION)
+        run, passes = self.run, self.passes
+        nodes = sum(map(passes.branches, range(len(passes.periods))))
+        most = min(_MOST_SIMULATED_NODES, math.inf if is_final else run.tally.solved / 3) / nodes
+        paths = _FIRST_SIMULATION if passes.draws else _FIRST_RESIDUALS
+        found = simulate(passes, paths)
         while math.isfinite(cost := self._constant + found.cost.mean):
             tolerance, margin = run.target * run.scale_at(cost), found.cost.margin()
             room = tolerance - max(0.0, cost - run.lower)

@@ -1,6 +1,7 @@
 """The master's side: the forward and backward passes, dealt out to the shards."""
 
 import math
+from collections.abc import Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -10,18 +11,21 @@ from pardecomp.errors import rows_text
 from pardecomp.master.cuts import Cuts
 from pardecomp.methods.run import Run
 from pardecomp.methods.sampling.importance import AdditiveModel
-from pardecomp.methods.sddp.future import Future, Model
+from pardecomp.methods.sddp.cycles import add_floor, unrolled
+from pardecomp.methods.sddp.future import Future, Model, first_with_same
 from pardecomp.methods.sddp.horizon import Listing, Period
+from pardecomp.methods.sddp.hull import Hull
 from pardecomp.methods.sddp.nodes import INFEASIBLE, SOLVED, UNBOUNDED, Conflict, Solved
 from pardecomp.methods.sddp.paths import Walk, Walked
 from pardecomp.methods.sddp.risk import Risk
 from pardecomp.methods.sddp.shards import Expand, Sampled, Stages, Task
-from pardecomp.model.arrays import Floats, Ints, even_split
+from pardecomp.model.arrays import Floats, Ints, distinct, even_split
 from pardecomp.model.uncertainty.sampling import Sample
 from pardecomp.recourse import sizing
 from pardecomp.recourse.compiled import load_kernel
 
 _NODES_PER_SHARD, _PATHS_PER_SHARD = 50, 128  # at least, since each shard starts from cold
+_FEW_PATHS = 16  # if each visits every outcome
 _SHARDS, _LONGER = 256, 4  # past the fewest shards, each gets this many times as much
 
 
@@ -44,7 +48,12 @@ class Passes:
     def __init__(
         self, periods: list[Period], knowledge: Knowledge, run: Run, draws: int = 0
     ) -> None:
-        self.periods, self.knowledge, self.futures = periods, knowledge, knowledge.futures
+        _share_futures(knowledge.futures, periods)
+        self.periods, self.futures = (
+            unrolled(periods, periods),
+            unrolled(knowledge.futures, periods),
+        )
+        self.knowledge, self.is_cyclic = knowledge, periods[-1].repeats is not None
         self.run, self.draws = run, draws
         self._numbers = count(1)
         rows = max(period.stage.program.rows for period in periods)
@@ -52,8 +61,14 @@ class Passes:
         load_kernel(path, run.listener.note)
         is_listed = all(p.noise.count <= sizing.MAX_LPS // 100 for p in periods)
         listings = [Listing.of(p.noise) for p in periods] if is_listed and not draws else []
-        self.stages = Stages(periods, listings, path, run.options.shards or _SHARDS)
+        listings = unrolled(listings, periods)
+        self.stages = Stages(self.periods, listings, path, run.options.shards or _SHARDS)
         run.team.load(self.stages)
+        if self.is_cyclic and not self.futures[-1][0].model.has_cut.all():
+            add_floor(self.futures[-1], periods, path, run.tally)
+
+    def risk(self, t: int) -> Risk:
+        return self.periods[t].risk or self.knowledge.risk
 
     def fresh_sample(self, size: int) -> Sample:
         """It is independent of all earlier ones, and of the one that stands for the stages."""
@@ -67,10 +82,12 @@ class Passes:
         paths: int,
         sample: Sample | None,
         importance: AdditiveModel | None = None,
-        **how: bool,
+        **how: Any,
     ) -> Walked:
-        message = Walk(self.knowledge.models, range(0), sample, importance, **how)
-        return Walked.join(self._deal(message, paths, min(_PATHS_PER_SHARD, max(4, paths // 2))))
+        models = unrolled(self.knowledge.models, self.periods[: len(self.knowledge.futures)])
+        message = Walk(models, range(0), sample, importance, **how)
+        least = _FEW_PATHS if message.by_residuals else min(_PATHS_PER_SHARD, max(4, paths // 2))
+        return Walked.join(self._deal(message, paths, least))
 
     def root(self) -> Solved:
         lp = self.stages.lp(0, 0, self.futures[0][0].model)
@@ -81,13 +98,21 @@ class Passes:
         outcomes = 1 if self.draws else self.periods[t].noise.count
         return self.periods[t].markov_states * outcomes
 
-    def expand(self, t: int, states: Floats, *, record: bool = False, ray: bool = False) -> Solved:
+    def expand(
+        self,
+        t: int,
+        states: Floats,
+        *,
+        record: bool = False,
+        ray: bool = False,
+        hulls: Sequence[Hull] = (),
+    ) -> Solved:
         """Every node of a stage after each of these states."""
         models, total = [f.model for f in self.futures[t]], len(states) * self.branches(t)
         if self.draws:
             sample = self.fresh_sample(self.draws)
             return Solved.join(self._deal(Sampled(t, models, states, range(0), sample), total, 1))
-        message = Expand(t, models, states, range(0), record, ray)
+        message = Expand(t, hulls or models, states, range(0), record, ray)
         return Solved.join(self._deal(message, total, _NODES_PER_SHARD))
 
     def by_state(self, t: int, states: int) -> Ints:
@@ -113,7 +138,8 @@ class Passes:
             is_complete, numbers.size // len(is_complete)
         )
         has_learned = False
-        for markov, future in enumerate(self.futures[t - 1]):
+        for markov in np.unique(first_with_same(self.futures[t - 1])).tolist():
+            future = self.futures[t - 1][markov]
             chances, follows = self.chances(t, markov)
             for place, at in zip(
                 *(solved.verdicts[numbers[:, follows]] == INFEASIBLE).nonzero(), strict=True
@@ -123,7 +149,7 @@ class Passes:
                 cause = self.cause(t, int(follows[at]), solved.conflicts[node])
                 has_learned |= future.block(*cut, cause, along_ray=ray)
             usable = is_bound[numbers[:, follows]].all(axis=1)
-            cuts, variances = self._cuts(solved, numbers[usable], chances, future.thetas)
+            cuts, variances = self._cuts(t, solved, numbers[usable], chances, future.thetas)
             points = np.repeat(states[usable], future.thetas, axis=0)
             pin = t == 1 or self.run.options.keep_cuts
             has_learned |= future.offer(cuts, points, variances, pin=pin, along_ray=ray)
@@ -145,7 +171,11 @@ class Passes:
             t > 0
         )
         names = [period.row_names[row] for row in conflict.rows]
-        what = rows_text(names) if names else "a column's bounds"
+        what = (
+            rows_text(names)
+            if names
+            else "a column's bounds" + " or integrality" * bool(period.stage.program.integer.any())
+        )
         return f"stage {t + 1} ({period.name}){where}: {what} cannot be met"
 
     def open_node(self, t: int, solved: Solved) -> tuple[int, int] | None:
@@ -156,10 +186,10 @@ class Passes:
         return None
 
     def _cuts(
-        self, solved: Solved, nodes: Ints, chances: Floats, thetas: int
+        self, t: int, solved: Solved, nodes: Ints, chances: Floats, thetas: int
     ) -> tuple[Cuts, Floats]:
         """For each row of nodes, a cut for each theta."""
-        weights = self.knowledge.risk.weights(chances, solved.objectives[nodes])
+        weights = self.risk(t).weights(chances, solved.objectives[nodes])
         starts, total = even_split(len(chances), thetas)[:-1], len(nodes) * thetas
         intercepts = np.add.reduceat(weights * solved.intercepts[nodes], starts, axis=1)
         slopes = np.add.reduceat(weights[..., None] * solved.slopes[nodes], starts, axis=1)
@@ -182,3 +212,15 @@ class Passes:
         for _, tally in replies:
             self.run.tally.add(tally)
         return [reply for reply, _ in replies]
+
+
+def _share_futures(futures: list[list[Future]], periods: list[Period]) -> None:
+    """Markov states with the same transitions have one future, unless they have learned apart."""
+    for stage, later in zip(futures, [*periods[1:], None], strict=True):
+        rows = later.step.transitions if later else np.zeros((len(stage), 0))
+        firsts, like = distinct(rows)
+        for markov, first in enumerate(firsts[like].tolist()):
+            if all(map(np.array_equal, stage[markov].pool, stage[first].pool)):
+                stage[markov] = stage[first]
+    if periods[-1].repeats is not None:
+        futures[-1] = futures[periods[-1].repeats]

@@ -1,25 +1,29 @@
 """The workers' side: some nodes of a stage, some estimates of its cost, or some whole paths."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from pardecomp.methods.sampling.importance import CHOICE_STREAM, AdditiveModel, Strata
-from pardecomp.methods.sddp.future import Model
+from pardecomp.methods.sddp.future import Model, first_with_same
 from pardecomp.methods.sddp.horizon import Listing, Period
+from pardecomp.methods.sddp.hull import Hull
 from pardecomp.methods.sddp.nodes import SOLVED, NodeLp, Solved
 from pardecomp.methods.sddp.paths import Walk, Walked, walk
 from pardecomp.model.arrays import Floats
 from pardecomp.model.uncertainty.sampling import Sample
 from pardecomp.recourse.batch import Tally
 
+_SPARE_LPS = 8
+
 
 class Expand(NamedTuple):
     """Solve some of a stage's nodes, numbered by Markov state, then state, then outcome."""
 
     stage: int
-    models: list[Model]
+    models: Sequence[Model | Hull]
     states: Floats
     part: range
     record: bool
@@ -74,23 +78,33 @@ class Stages:
             return Solved.join([self._estimate(message, n, tally) for n in message.part]), tally
         return self._expand(message, tally), tally
 
-    def lp(self, stage: int, markov: int, model: Model) -> NodeLp:
-        """Built once for all the shards of a process."""
-        known = self._lps.get((stage, markov))
-        if known is None or known.model.version != model.version:
-            known = self._lps[stage, markov] = NodeLp(self.periods[stage], markov, model, self.path)
+    def lp(self, stage: int, markov: int, model: Model | Hull) -> NodeLp:
+        """The latest ones are kept for the other shards of a process: about one for each stage."""
+        key = self.periods[stage].number, markov
+        known = self._lps.pop(key, None)
+        if known is None or known.version != model.version:
+            known = NodeLp(self.periods[stage], model, self.path)
+        self._lps[key] = known
+        for oldest in list(self._lps)[: -self.periods[-1].number - _SPARE_LPS]:
+            self._lps.pop(oldest, None)
         return known
 
     def _expand(self, message: Expand, tally: Tally) -> Solved:
-        listing, parts = self.listings[message.stage], []
+        t, parts = message.stage, []
+        period, listing = self.periods[t], self.listings[t]
         shape = len(message.models), len(message.states), len(listing.chances)
         markov, state, outcome = np.unravel_index(message.part, shape)
-        for own in range(markov[0], markov[-1] + 1):
-            lp, here = self.lp(message.stage, own, message.models[own]), markov == own
-            nodes = message.states[state[here]], listing.values[outcome[here]]
-            is_possible = 1.0 * (listing.chances[outcome[here]] > 0)
-            solved = lp.solve(
-                *nodes, tally, record=message.record, ray=message.ray, is_possible=is_possible
+        heads = first_with_same(message.models)[markov]
+        for run in np.split(np.arange(len(heads)), 1 + np.flatnonzero(np.diff(heads))):
+            head = int(heads[run[0]])
+            solved = self.lp(t, head, message.models[head]).solve(
+                message.states[state[run]],
+                period.values(markov[run], listing.values[outcome[run]]),
+                tally,
+                record=message.record,
+                ray=message.ray,
+                for_cuts=not message.record,
+                is_possible=np.sign(listing.chances[outcome[run]]),
             )
             parts.append(solved.brief())
         return Solved.join(parts)
@@ -107,7 +121,9 @@ class Stages:
 
         def solve(uniforms: Floats) -> Solved:
             states = np.tile(state, (uniforms.shape[1], 1))
-            return lp.solve(states, noise.draw(uniforms), tally, record=True)
+            return lp.solve(
+                states, lp.period.values(markov, noise.draw(uniforms)), tally, record=True
+            )
 
         prepared = solve(strata.preparatory(strata.median_case(), 0, len(strata) + 1))
         if prepared.verdicts.any():

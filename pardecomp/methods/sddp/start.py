@@ -61,7 +61,11 @@ def solve_sddp(problem: Problem, run: Run, start: Knowledge | None = None) -> Tr
         raise InputError(
             "--sampler importance needs --samples of at least 2, to estimate variances"
         )
-    if options.cvar_weight:
+    if problem.stage_risks:
+        options.refuse(["cvar_weight"], "a problem that states each stage's risk")
+    if draws and (problem.core.integer.any() or problem.repeats is not None):
+        options.refuse(["sampler"], "sddp with integers or a cycle")
+    if options.cvar_weight or problem.stage_risks:
         options.refuse(["cuts", *["sampler"] * bool(draws)], "sddp with --cvar-weight")
     risk = Risk(options.cvar_weight, options.cvar_level)
     knowledge = Knowledge(_no_cuts(periods, options, draws), risk, problem.sample, bool(draws))
@@ -88,7 +92,9 @@ def _train(problem: Problem, passes: Passes, run: Run) -> Ending:
     except LpError as error:
         return stalled_by(error, run)
     except OpenError:
-        if sum(problem.uncertainty.nodes()) <= sizing.MAX_LPS // 100:
+        is_plain = problem.repeats is None and not problem.core.integer.any()
+
+        if is_plain and sum(problem.uncertainty.nodes()) <= sizing.MAX_LPS // 100:
             run.decision = None
             return Ending(unbounded_if_feasible(problem, run))
         run.listener.note("The cost falls for ever along a ray: unbounded, unless it is infeasible")
@@ -98,7 +104,7 @@ def _train(problem: Problem, passes: Passes, run: Run) -> Ending:
 
 
 def _thetas(knowledge: Knowledge) -> list[int]:
-    return [stage[0].thetas for stage in knowledge.futures]
+    return [stage[0].thetas for stage in knowledge.futures[:-1]]
 
 
 def _no_cuts(periods: list[Period], options: Options, draws: int) -> list[list[Future]]:
@@ -107,6 +113,8 @@ def _no_cuts(periods: list[Period], options: Options, draws: int) -> list[list[F
         {"auto": 1, "single": 1, "multi": sizing.MAX_LPS}[cuts] if isinstance(cuts, str) else cuts
     )
     branches = [p.markov_states * (1 if draws else p.noise.count) for p in periods[1:]] + [0]
+    if options.cuts not in ("auto", "single") and periods[-1].repeats is not None:
+        options.refuse(["cuts"], "a cycle")
     return [
         [Future(min(wanted, most), len(period.outputs)) for _ in range(period.markov_states)]
         for period, most in zip(periods, branches, strict=True)

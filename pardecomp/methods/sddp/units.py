@@ -23,8 +23,9 @@ def in_units(
     """A copy in which each column, and the objective, is counted in these multiples of its unit."""
     knowledge = copy.deepcopy(knowledge)
     for futures, later in zip(knowledge.futures, periods[1:], strict=False):
-        units = np.array([columns[name] for name in later.input_names])
-        for future in futures if objective != 1 or (units != 1).any() else ():
+        units = np.ones(len(later.stage.inputs))
+        units[: len(later.input_names)] = [columns[name] for name in later.input_names]
+        for future in set(futures) if objective != 1 or (units != 1).any() else ():
             pool = future.pool
             slopes = pool.slopes * units
             steepest = np.frexp(np.abs(slopes).max(axis=1, initial=0.0))[1]
@@ -34,6 +35,8 @@ def in_units(
             )
             future.points, future.variances = future.points / units, future.variances / objective**2
             future.publish()
+    if periods[-1].repeats is not None:
+        knowledge.futures[-1] = knowledge.futures[periods[-1].repeats]
     return knowledge
 
 

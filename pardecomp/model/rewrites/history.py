@@ -18,6 +18,10 @@ def rhs_name(row: str) -> str:
     return f"rhs({row})"
 
 
+def is_rhs_name(name: str) -> bool:
+    return name == rhs_name(name[4:-1])
+
+
 def with_rhs_columns(problem: Problem, rows: Ints, stages: Ints, memory: Matrix) -> Problem:
     """Each row's right-hand side becomes a column of the given stage.
 

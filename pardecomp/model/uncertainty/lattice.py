@@ -13,6 +13,8 @@ from pardecomp.model.uncertainty.independent import Independent
 from pardecomp.model.uncertainty.sampling import Sample
 from pardecomp.model.uncertainty.tree import Level, Tree
 
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class Step:
@@ -21,6 +23,7 @@ class Step:
     transitions: Floats  # from each state of the stage before, to each of these
     entries: Entries
     values: Floats  # states by entries
+    discounts: Floats | float = 1.0  # what each row of the transitions is meant to sum to
 
     @classmethod
     def single(cls) -> "Step":
@@ -29,6 +32,11 @@ class Step:
     def edited(self, edit: Edit) -> "Step":
         entries, values = edit(self.entries, self.values)
         return replace(self, entries=entries, values=values)
+
+    def normalized(self) -> "Step":
+        sums = self.transitions.sum(axis=1) / self.discounts
+        is_off = np.abs(sums - 1) > _ROUNDING
+        return replace(self, transitions=self.transitions / np.where(is_off, sums, 1.0)[:, None])
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,10 @@ class Lattice:
     def entries(self) -> Entries:
         return Entries.join([*(step.entries for step in self.steps), self.noise.entries])
 
+    def entries_of(self, stage: int) -> Entries:
+        """Those that become known at a stage, the Markov state's first."""
+        return Entries.join([self.steps[stage].entries, self.noise.outcomes(stage).entries])
+
     def nodes(self) -> list[int]:
         paths, counts = np.ones(1, object), []
         for step, outcomes in zip(self.steps, self.noise.nodes(), strict=True):
@@ -53,12 +65,18 @@ class Lattice:
         return replace(self, noise=self.noise.sampled(sample))
 
     def masses(self) -> list[tuple[str, float]]:
-        return self.noise.masses()
+        sums = (step.transitions.sum(axis=1) / step.discounts for step in self.steps)
+        return self.noise.masses() + [
+            (f"the transitions into stage {t}", float(own[np.abs(own - 1).argmax()]))
+            for t, own in enumerate(sums, 1)
+        ]
 
     def mean(self) -> Floats:
         reach, means = np.ones(1), []
         for step in self.steps:
             reach = reach @ step.transitions
+            if abs(reach.sum() - 1) > _ROUNDING:
+                reach /= reach.sum()
             means.append(reach @ step.values)
         return np.concatenate([*means, self.noise.mean()])
 
@@ -66,7 +84,7 @@ class Lattice:
         return Lattice(tuple(step.edited(edit) for step in self.steps), self.noise.edited(edit))
 
     def normalized(self) -> "Lattice":
-        return replace(self, noise=self.noise.normalized())
+        return Lattice(tuple(step.normalized() for step in self.steps), self.noise.normalized())
 
     def expanded(self, stage_of: Callable[[Entries], Ints]) -> Tree:
         """The whole tree: each node pairs a path of Markov states with a node of the noise's."""
