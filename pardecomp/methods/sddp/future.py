@@ -11,6 +11,7 @@ from pardecomp.model.arrays import Bools, Floats, Ints, distinct
 _GAIN = 1e-10  # relative; a cut that raises the model by less is not worth a row
 _BLOCKING_GAIN = 5e-8  # between what an LP enforces and what the next stage complains of
 _NOISE = 1e-13
+_LEAST_DOUBT = 0.1
 
 
 class Model(NamedTuple):
@@ -89,6 +90,21 @@ class Future:
             self.pool, self.variances = self.pool.take(kept), self.variances[kept]
             self.is_pinned, self.is_selected = self.is_pinned[kept], self.is_selected[kept]
         self.publish()
+
+    def doubts(self, points: Floats) -> Floats:
+        """Positive weights, large where the model is steep and no recent trial point is near."""
+        cuts = self.model.cuts
+        if not (len(self.points) and len(cuts.groups) and len(points)):
+            return np.ones(len(points))
+        scales = np.abs(cuts.slopes).mean(axis=0)
+        new, old = ((own - self.points[0]) * scales for own in (points, self.points))
+        squares = ((old**2).sum(axis=1) - 2 * new @ old.T).min(axis=1) + (new**2).sum(axis=1)
+        leading = cuts.slopes[(points @ cuts.slopes.T + cuts.intercepts).argmax(axis=1)]
+        errors = (
+            squares.clip(min=0) * (np.abs(leading) / np.where(scales, scales, 1)).sum(axis=1) ** 2
+        )
+        doubts: Floats = errors / (errors.mean() or 1.0) + _LEAST_DOUBT
+        return doubts
 
     def publish(self) -> None:
         cuts, old = self.pool.take(self.is_selected), self.model

@@ -27,6 +27,7 @@ _MOST_MEMORY = 2000  # for the states of a policy that can be enumerated
 _FIRST_SIMULATION, _MOST_SIMULATED_NODES = 256, 2e7
 _FIRST_RESIDUALS = 64  # paths, if they are judged by their residuals
 _FRESH_ITERATIONS = 10
+_BRANCHES_PER_PATH, _MOST_CHOICE, _CHOICE_STREAMS = 8, 8, 2**43
 _PATIENCE = 15  # iterations, or a third of all if that is more
 _STALL = 0.02  # the share of the wanted gap that the bound must gain in them
 
@@ -84,9 +85,20 @@ class Training:
         return Ending(Status.INFEASIBLE, self.passes.cause(0, 0, root.conflicts[0]))
 
     def _forward(self) -> list[Floats]:
-        """The distinct states that go into each stage."""
-        width, extra, self._extra = self._width, self._extra, []
-        states = self.passes.walk(width, self.passes.fresh_sample(width), keeps_states=True).states
+        """The distinct states that go into each stage.
+
+        Where a cut costs many LPs, more paths are walked, and the least known states are chosen.
+        """
+        passes, width, extra, self._extra = self.passes, self._width, self._extra, []
+        branches = np.mean([passes.branches(t) for t in range(1, len(passes.periods))])
+        paths = width * int(np.clip(branches / _BRANCHES_PER_PATH, 1, _MOST_CHOICE))
+        sample = passes.fresh_sample(paths)
+        states = passes.walk(paths, sample, keeps_states=True).states
+        for t in range(1, len(states)) if paths > width else ():
+            own = states[t][distinct(states[t])[0]]
+            clocks = -np.log(sample.independent(_CHOICE_STREAMS + t, np.arange(len(own))))
+            clocks /= passes.futures[t - 1][0].doubts(own)
+            states[t] = own[np.sort(np.argsort(clocks)[:width])]
         for t, found in enumerate(extra):
             stride = max(1, -(-len(found) // (4 * width)))
             states[t] = np.vstack([states[t], found[len(self._bounds) % stride :: stride]])
