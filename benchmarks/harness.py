@@ -67,6 +67,7 @@ def median(runs: list[Timing]) -> Timing:
 
 
 def warm_up() -> None:
+    timed([*PARDECOMP, "doctor"])  # it compiles the kernel
     solve("example:apl1p")
 
 

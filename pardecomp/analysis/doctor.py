@@ -12,9 +12,10 @@ from importlib import metadata
 from typing import Any
 
 from pardecomp.errors import InputError
+from pardecomp.master.compiled_qp import compile_kernels
 from pardecomp.parallel.launcher import launched_rank, usable_cores
 from pardecomp.parallel.mpi import MpiTeam, library_version
-from pardecomp.recourse.compiled import SWEEP
+from pardecomp.recourse.native.cache import folders
 from pardecomp.version import __version__
 
 _PACKAGES = ("numpy", "scipy", "highspy", "numba", "mpi4py", "distributed", "matplotlib")
@@ -36,11 +37,11 @@ def examine() -> dict[str, Any]:
     """`problems` lists what would stop a run. MPI's absence is none, as all else works without."""
     found: dict[str, Any] = {"pardecomp": __version__, "python": platform.python_version()}
     found |= {name: _version(name) for name in _PACKAGES}
-    cached, problems = SWEEP.cached(), []
+    problems = []
     found |= {
         "cores": usable_cores(),
-        "kernel_cache": str(cached.parent),
-        "kernel_compiled": cached.exists(),
+        "kernel_cache": str(next(folders(), None)),
+        "kernel_compiled": compile_kernels(),
     }
     found["launcher"] = shutil.which("mpiexec")
     if launched_rank() is not None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pardecomp.analysis.trial import Trial, launch_trial, run_trial
 from pardecomp.errors import InputError
+from pardecomp.master.compiled_qp import compile_kernels
 from pardecomp.methods.run import Listener
 from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
@@ -85,6 +86,8 @@ def measure_scaling(
     backend = "dask" if options.backend == "auto" else options.backend
     options = replace(options, method="auto" if method.variant_of else method.name, backend=backend)
     load_kernel(options.recourse, listener.note)
+    if options.recourse != "highs":
+        compile_kernels()
     trials = []
     for count in counts:
         listener.note(f"Solving with {count} worker(s)")

@@ -9,6 +9,7 @@ from types import FrameType
 from typing import Any, Self
 
 from pardecomp.errors import CutShortError
+from pardecomp.parallel.launcher import SAVE_SIGNALS
 
 _REPEAT_SECONDS = 0.5  # a launcher may pass one signal on twice
 
@@ -20,7 +21,7 @@ class Interrupts:
     """
 
     def __init__(self, *, saves: bool = False) -> None:
-        self._numbers = [signal.SIGINT, signal.SIGTERM, *[signal.SIGUSR1] * saves]
+        self._numbers = [signal.SIGINT, signal.SIGTERM, *SAVE_SIGNALS * saves]
         self._should_save = self._is_eager = False
         self.received: int | None = None
         self._first_at = 0.0
@@ -60,7 +61,7 @@ class Interrupts:
             signal.signal(number, handler)
 
     def _handle(self, number: int, _: FrameType | None) -> None:
-        if number == signal.SIGUSR1:
+        if number in SAVE_SIGNALS:
             self._should_save = True
         elif self.received is None:
             self.received, self._first_at = number, time.monotonic()

@@ -68,8 +68,8 @@ class Problem(data.Problem):
 
         `scenarios` may be a mapping by name, or a DataFrame with a row for each. `first_stage`, or
         for a tree `stages` and `paths`, are as in `with_stages` and `with_scenarios`. A network
-        needs neither. Nothing is built until the problem is used; in a parallel run, the workers
-        share that work.
+        needs neither, nor does a model for mpi-sppy. Nothing is built until the problem is used; in
+        a parallel run, the workers share that work.
         """
         if first_stage is not None and stages is not None:
             raise InputError("give either `first_stage` or `stages`")

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from types import ModuleType
 
+from pardecomp.api.mpisppy import from_module, is_for_mpisppy
 from pardecomp.api.problem import Deferred
 from pardecomp.errors import InputError, suggestion
 from pardecomp.examples import arguments_for
@@ -20,13 +21,20 @@ _MODULE = "pardecomp_user_model"
 
 def run_script(path: Path, name: str, settings: Mapping[str, object]) -> Problem:
     with _user_code(path):
-        function = _function(_module(path), name, path)
+        module = _module(path)
+        if not (name or hasattr(module, "problem")) and is_for_mpisppy(module):
+            return _guarded_problem(path, from_module(module, settings, str(path)))
+        function = _function(module, name, path)
         problem = function(**arguments_for(function, settings, f"{path}:{function.__name__}"))
     if not isinstance(problem, Problem):
         raise InputError(
             f"{path}: {function.__name__} returns {type(problem).__name__}, and not a Problem; "
             "name another function as FILE.py:FUNCTION, or see Problem.from_scenarios"
         )
+    return _guarded_problem(path, problem)
+
+
+def _guarded_problem(path: Path, problem: Problem) -> Problem:
     if isinstance(problem, Deferred):
         recipe = vars(problem)["recipe"]
         return Deferred(replace(recipe, build=partial(_guarded, path, recipe.build)))

@@ -40,7 +40,7 @@ class Source:
     def read(self) -> Problem:
         start, problem = time.perf_counter(), self._model()
         if self.dec is not None:
-            problem = with_blocks(problem, read_dec(Path(self.dec), problem.names.rows))
+            problem = with_blocks(problem, *read_dec(Path(self.dec), problem.names))
         if self.first_stage:
             problem = with_stages(problem, [self.first_stage])
         if isinstance(self.scenarios, str | os.PathLike):

@@ -14,26 +14,38 @@ from pardecomp.options import DEFAULTS, Spec, flag, options_of
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SOURCE_FIELDS = [field.name for field in fields(Source)]
+_EVERYDAY = ("settings", "samples", "gap", "time_limit", "threads", "output", "report", "as_json")
 _GROUPS = {name: spec.group for name, spec in SPECS.items()} | {
     **dict.fromkeys([*_SOURCE_FIELDS, "decision", "aversions"], "Problem"),
     "policy": "Multistage",
     "counts": "Parallel",
     "launcher": "Parallel",
     "weak": "Parallel",
+    "paths": "Multistage",
+    **dict.fromkeys(_EVERYDAY, "Everyday"),
 }
 
 PROBLEM_OPTIONS = [name for name, spec in SPECS.items() if spec.group == "Problem"]
 
 
+class Commands(click.Group):
+    """Lists its commands as they are defined, each with its whole summary."""
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows = [(name, own.get_short_help_str(1000)) for name, own in self.commands.items()]
+        with formatter.section("Commands"):
+            formatter.write_dl(rows)
+
+
 class GroupedCommand(click.Command):
-    """Lists its options under headings."""
+    """Lists its options under headings, the everyday ones first."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        groups: dict[str, list[tuple[str, str]]] = {}
+        groups: dict[str, list[tuple[str, str]]] = {"Everyday": []}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
                 groups.setdefault(_GROUPS.get(parameter.name or "", "Output"), []).append(row)
-        for heading, rows in groups.items():
+        for heading, rows in (pair for pair in groups.items() if pair[1]):
             with formatter.section(heading):
                 formatter.write_dl(rows, col_max=22)
 

@@ -15,6 +15,7 @@ from pardecomp.api.jobs import Job
 from pardecomp.api.sources import Source
 from pardecomp.cli.arguments import (
     PROBLEM_OPTIONS,
+    Commands,
     GroupedCommand,
     computing_options,
     declared_options,
@@ -48,7 +49,9 @@ _STUDY_OPTIONS = [
 ]
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(__version__, message="pardecomp %(version)s")
 def commands() -> None:
     """Parallel decomposition for stochastic linear programs.
@@ -244,16 +247,20 @@ def _show(study: dict[str, Any], as_json: bool, report: str | None, options: Opt
 
 @commands.command()
 def examples() -> None:
-    """List the built-in models."""
+    """List the built-in models, and explain their parameters."""
     for name, model in EXAMPLES.items():
         _print([f"example:{name:<11}{(model.__doc__ or '').splitlines()[0]}"])
-        _print(f"{'':<19}--set {key}={default}" for key, default in parameters(name).items())
+        for key, (default, meaning) in parameters(name).items():
+            _print([f"    {f'--set {key}={default}':<28}{meaning}"])
 
 
 @commands.command()
 @json_option
 def doctor(as_json: bool) -> int:
-    """Check the installation. Under mpiexec, also the ranks, hosts and round-trip time."""
+    """Check the installation, and compile the kernel if that is still to do.
+
+    Under mpiexec it also shows the ranks, their hosts and the round-trip time.
+    """
     from pardecomp.analysis.doctor import examine
 
     found = examine()

@@ -4,6 +4,7 @@ import ast
 import contextlib
 import inspect
 import os
+import re
 from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 
@@ -22,9 +23,12 @@ EXAMPLES: dict[str, Callable[..., Problem]] = {
 }
 
 
-def parameters(name: str) -> dict[str, object]:
-    """An example's parameters and their defaults."""
-    return {key: p.default for key, p in inspect.signature(EXAMPLES[name]).parameters.items()}
+def parameters(name: str) -> dict[str, tuple[object, str]]:
+    """An example's parameters, with their defaults and the lines of its docstring on them."""
+    model = EXAMPLES[name]
+    meanings = dict(re.findall(r"^\s*(\w+): (.*)$", model.__doc__ or "", re.MULTILINE))
+    known = inspect.signature(model).parameters
+    return {key: (own.default, meanings.get(key, "")) for key, own in known.items()}
 
 
 def build_example(name: str, settings: Mapping[str, object]) -> Problem:

@@ -15,7 +15,11 @@ _UTILITY = ((90.0, 4.0), (10.0, 2.0), (10.0, 1.0), (15.0, 0.6), (np.inf, 0.3))  
 
 
 def assets(stages: int = 5, assets: int = 8) -> Problem:
-    """Asset allocation with transaction costs, factor returns and a concave utility of wealth."""
+    """Asset allocation with transaction costs, factor returns and a concave utility of wealth.
+
+    stages: the periods in which to trade, and the last in which wealth counts
+    assets: the risky assets beside cash
+    """
     require_within("stages", stages, 2, 2000)
     require_within("assets", assets, 1, 1000)
     risk, angles = np.linspace(0.3, 1.0, assets), 2.4 * np.arange(assets)

@@ -27,7 +27,10 @@ _SHORTAGE, _SURVIVAL, _GROWTH, _DISCOUNT = 40.0, 0.9, 1.04, 0.95
 
 
 def expansion(periods: int = 10) -> Problem:
-    """Capacity expansion over many periods, each with its own outages and loads."""
+    """Capacity expansion over many periods, each with its own outages and loads.
+
+    periods: the periods of operation; their outcomes add up, and do not multiply
+    """
     require_within("periods", periods, 1, 200)
     model = Sketch("expansion")
     capacities: list[dict[str, int]] = []

@@ -21,7 +21,11 @@ _COMMON_SHARE = 0.7
 
 
 def hydro(stages: int = 12, reservoirs: int = 4) -> Problem:
-    """A cascade of reservoirs with flow delays, thermal plants and autoregressive inflows."""
+    """A cascade of reservoirs with flow delays, thermal plants and autoregressive inflows.
+
+    stages: the months of the horizon
+    reservoirs: the reservoirs along the river, each with a turbine
+    """
     require_within("stages", stages, 2, 2000)
     require_within("reservoirs", reservoirs, 1, 100)
     model, weights = Sketch("hydro"), {}

@@ -1,6 +1,6 @@
 """Reads the blocks of an LP from a .dec file, as GCG and DSP write it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,42 +9,58 @@ from pardecomp.errors import InputError, suggestion
 from pardecomp.formats.text import lines_of
 from pardecomp.model.angular import LINKING
 from pardecomp.model.arrays import Ints
+from pardecomp.model.problem import Names
 
-_NUMBERED = ("BLOCK", "BLOCKCONSS", "NBLOCKS", "PRESOLVED", "CONSDEFAULTMASTER")
-_UNSUPPORTED = ("BLOCKVARS", "MASTERVARS", "LINKINGVARS")
+_NUMBERED = ("BLOCK", "BLOCKVARS", "NBLOCKS", "PRESOLVED", "CONSDEFAULTMASTER")
+_OF_COLUMNS = ("BLOCKVARS", "MASTERVARS", "LINKINGVARS")
+_SPELLINGS = {
+    **dict.fromkeys(("BLOCKCONSS", "BLOCKCONS"), "BLOCK"),
+    **{word[:-1]: word for word in (*_OF_COLUMNS, "MASTERCONSS")},
+    **dict.fromkeys(("STATICVARS", "STATICVAR"), "MASTERVARS"),
+}
 
 
-def read_dec(path: Path, rows: Sequence[str]) -> Ints:
-    """Each row's block. A row that the file leaves out links the blocks."""
-    places, words = {name: at for at, name in enumerate(rows)}, _words(path)
+def read_dec(path: Path, names: Names) -> tuple[Ints, list[int]]:
+    """Each row's block, and the columns that blocks share. A row that is left out links them.
+
+    Any other column's block follows from its rows, so those lists are only checked for their names.
+    """
+    rows, columns, words = names.row_numbers, names.column_numbers, _words(path)
     blocks: dict[int, int] = {}
     assigned: dict[int, int] = {}
-    block, declared = None, None
+    section, block, declared, shared = "", LINKING, None, []
     for place, word in words:
-        keyword = "" if word in places else word.upper()
+        known = columns if section in _OF_COLUMNS else rows
+        keyword = "" if word in known else _SPELLINGS.get(word.upper(), word.upper())
         if keyword in _NUMBERED:
             place, number = next(words, (place, ""))
             if not (number.isdecimal() and len(number) < 10):
+                if not section and keyword != word:  # a word of the opening comment
+                    continue
                 raise InputError(f"{place}: expected a number after {keyword}, found {number!r}")
             if keyword == "PRESOLVED" and int(number):
                 raise InputError(f"{place}: the blocks of a presolved problem are not supported")
             if keyword == "NBLOCKS":
                 declared = int(number)
-            elif keyword.startswith("BLOCK"):
+            elif keyword == "BLOCK":
                 block = blocks.setdefault(int(number), len(blocks))
-        elif keyword in ("MASTERCONSS", "MASTERCONS"):
-            block = LINKING
-        elif keyword in _UNSUPPORTED:
-            raise InputError(f"{place}: {keyword} is not supported; list the blocks' rows only")
-        elif block is None:
+            section = keyword
+        elif keyword in ("MASTERCONSS", *_OF_COLUMNS):
+            section, block = keyword, LINKING
+        elif not section:
+            continue
+        elif section not in ("BLOCK", "MASTERCONSS", *_OF_COLUMNS):
             raise InputError(f"{place}: expected NBLOCKS, BLOCK or MASTERCONSS, found {word!r}")
-        elif word not in places:
-            raise InputError(f"{place}: unknown row {word!r}{suggestion(word, rows)}")
-        elif assigned.setdefault(places[word], block) != block:
+        elif word not in known:
+            what = "row" if known is rows else "column"
+            raise InputError(f"{place}: unknown {what} {word!r}{suggestion(word, known)}")
+        elif section == "LINKINGVARS":
+            shared.append(columns[word])
+        elif known is rows and assigned.setdefault(rows[word], block) != block:
             raise InputError(f"{place}: the row {word!r} is listed in two places")
-    if declared not in (None, len(blocks)) or not blocks:
+    if not blocks or (declared is not None and declared < len(blocks)):
         raise InputError(f"{path}: it declares {declared or 'no'} blocks, and lists {len(blocks)}")
-    return np.array([assigned.get(row, LINKING) for row in range(len(rows))], np.int64)
+    return np.array([assigned.get(row, LINKING) for row in range(len(rows))], np.int64), shared
 
 
 def _words(path: Path) -> Iterator[tuple[str, str]]:

@@ -5,6 +5,7 @@ import numpy as np
 from pardecomp.master import active_set
 from pardecomp.master.active_set import SOLVED, Factors, Lines, Point
 from pardecomp.master.qp import BundleQp, QpSolution
+from pardecomp.recourse.compiled import SWEEP
 from pardecomp.recourse.native.interface import Packed
 from pardecomp.recourse.native.loader import NativeFunction
 
@@ -13,6 +14,14 @@ MOST_COLUMNS = 400
 """Each of its many steps costs the square of the columns, so past these an interior point wins."""
 
 _STEPS_PER_LINE = 20
+
+
+def compile_kernels() -> bool:
+    """Wait until both are in the cache. Returns whether they could be had."""
+    kernels = SWEEP, MINIMIZE
+    for kernel in kernels:
+        kernel.is_ready()
+    return all(kernel.is_ready(waits=True) for kernel in kernels)
 
 
 def solve_compiled_qp(qp: BundleQp, accuracy: float, tolerance: float) -> QpSolution | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pardecomp.master.compiled_qp import MOST_COLUMNS, solve_compiled_qp
+from pardecomp.master.compiled_qp import MINIMIZE, MOST_COLUMNS, solve_compiled_qp
 from pardecomp.master.interior import solve_qp
 from pardecomp.master.qp import BundleQp, QpSolution
 from pardecomp.master.restricted import Master
@@ -104,7 +104,8 @@ class _Step:
         if not self.is_dense:
             return [solve_sparse_qp]
         is_small = len(self.moving) <= MOST_COLUMNS and self.request.level is None
-        return [solve_compiled_qp, solve_qp] if is_small and self.master.may_compile else [solve_qp]
+        is_compiled = is_small and self.master.may_compile and MINIMIZE.is_ready()
+        return [solve_compiled_qp, solve_qp] if is_compiled else [solve_qp]
 
     def qp(self) -> tuple[BundleQp, Ints]:
         """The QP over the working cuts, and their numbers in its order."""

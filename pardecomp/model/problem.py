@@ -42,6 +42,14 @@ class Names:
         return replace(self, rows=self.rows + added, columns=self.columns + added)
 
 
+class Place(NamedTuple):
+    """A scenario's place in its tree."""
+
+    stages: tuple[tuple[str, ...], ...]  # the columns of each but the last
+    path: tuple[str, ...]  # its node in each of those
+    probability: float | None
+
+
 class Histories(NamedTuple):
     """Given paths. By stage: each one's Markov state, and its values of the step and the noise."""
 
@@ -79,6 +87,7 @@ class Problem:
     # The rows and columns of coefficients, and of right-hand sides with the column -1, whose sign
     # the modelling library has lost. They cannot be set by name.
     undirected: frozenset[tuple[int, int]] = frozenset()
+    place: Place | None = None  # of a deterministic model that says which scenario it is
     repeats: int | None = None  # in a cycle: the stage of which the last one is the next visit
     stage_risks: tuple[tuple[float, float], ...] = ()  # as `risk`, for each stage's outcomes
     validation: Validation | None = None

@@ -15,7 +15,7 @@ from pardecomp.model.arrays import Bools, Floats, Ints, merged_keys
 from pardecomp.model.entries import NONE, ROW_VECTORS, VECTORS, Entries, Kind
 from pardecomp.model.limits import require_room
 from pardecomp.model.matrix import Matrix
-from pardecomp.model.problem import Problem, deterministic
+from pardecomp.model.problem import Place, Problem, deterministic
 from pardecomp.model.program import LinearProgram
 
 CONSTANT = "(constant)"
@@ -36,6 +36,7 @@ class Difference(NamedTuple):
     new_integers: Bools
     lacking_rows: Ints
     lacking_columns: Ints
+    place: Place | None
 
     @property
     def is_regular(self) -> bool:
@@ -93,9 +94,11 @@ def difference(own: Problem, first: Problem) -> Difference:
         if len(lacking_rows) or len(lacking_columns):
             both = both[~_touches(_entries(both), lacking_rows, lacking_columns)]
         keys, values, old_values = both, _at(both, keys, values), _at(both, old_keys, old_values)
-    differs = values != old_values
+    differs, place = values != old_values, own.place
+    if place and first.place and place.stages == first.place.stages:
+        place = place._replace(stages=())  # so that only a departure takes room
     news = new_rows, new_columns, core.integer[~is_old]
-    return Difference(keys[differs], values[differs], *news, lacking_rows, lacking_columns)
+    return Difference(keys[differs], values[differs], *news, lacking_rows, lacking_columns, place)
 
 
 def overlay(one: Difference, other: Difference) -> Difference:

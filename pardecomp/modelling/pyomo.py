@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from pardecomp.errors import InputError
 from pardecomp.model.entries import NONE
-from pardecomp.model.problem import Problem
+from pardecomp.model.problem import Place, Problem
 from pardecomp.modelling.arrays import ends_of, from_lists
 from pardecomp.modelling.solutions import Solution
 
@@ -41,7 +41,23 @@ def from_pyomo(model: Any) -> Problem:
     maximize = reading.objective.sense == environ.maximize
     problem = from_lists(model.name or "unknown", columns, rows, reading.constant, maximize)
     undirected = ((i, j) for i, row in enumerate(reading.rows) for j in row.undirected)
-    return replace(problem, undirected=frozenset(undirected))
+    return replace(problem, undirected=frozenset(undirected), place=_place(model))
+
+
+def _place(model: Any) -> Place | None:
+    """As mpi-sppy attaches it."""
+    if not (nodes := getattr(model, "_mpisppy_node_list", None)):
+        return None
+    shared = [
+        (*node.nonant_vardata_list, *getattr(node, "nonant_ef_suppl_vardata_list", ()))
+        for node in nodes
+    ]
+    chance = getattr(model, "_mpisppy_probability", "uniform")
+    return Place(
+        tuple(tuple(variable.name for variable in own) for own in shared),
+        tuple(node.name for node in nodes),
+        None if chance in ("uniform", None) else float(chance),
+    )
 
 
 def write_pyomo(model: Any, solution: Solution) -> None:

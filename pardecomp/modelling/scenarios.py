@@ -10,7 +10,7 @@ import numpy as np
 from pardecomp.errors import InputError
 from pardecomp.model.arrays import Floats
 from pardecomp.model.entries import NONE
-from pardecomp.model.problem import Problem
+from pardecomp.model.problem import Place, Problem
 from pardecomp.modelling.differences import Difference, Frame, Union, difference, union
 from pardecomp.modelling.owned import Labelled
 from pardecomp.modelling.stages import with_stages
@@ -24,6 +24,7 @@ class Recipe:
     probabilities: Floats
     stages: Sequence[str | Sequence[str]]
     paths: Sequence[Sequence[Hashable]] | None
+    has_probabilities: bool
 
     @classmethod
     def of(
@@ -44,11 +45,37 @@ class Recipe:
         if len(stages) > 1 and paths is None:
             raise InputError("more than two stages need `paths`")
         chances = chances_of(probabilities, len(pairs), "the scenarios")
-        return cls(build, [(str(key), own) for key, own in pairs], chances, stages, paths)
+        return cls(
+            build,
+            [(str(key), own) for key, own in pairs],
+            chances,
+            stages,
+            paths,
+            probabilities is not None,
+        )
 
     @property
     def labels(self) -> list[str]:
         return [label for label, _ in self.scenarios]
+
+    def placed(self, first: Problem, places: Sequence[Place | None]) -> "Recipe":
+        """With what the models say of their tree, unless the user has given the stages."""
+        if self.stages or not first.place:
+            return self
+        for (label, _), own in zip(self.scenarios, places, strict=True):
+            if not own or own.stages:
+                raise InputError(
+                    f"scenario {label!r} has other non-anticipative variables than the first one; "
+                    "they are matched by name"
+                )
+        known, chances = list(filter(None, places)), self.probabilities
+        if not self.has_probabilities:
+            stated = [
+                1 / len(known) if own.probability is None else own.probability for own in known
+            ]
+            chances = chances_of(stated, len(known), "the scenarios")
+        paths = [own.path[1:] for own in known] if first.place.stages[1:] else None
+        return replace(self, stages=first.place.stages, probabilities=chances, paths=paths)
 
     def framed(self, first: Problem, witness: Difference) -> tuple[Problem, Frame] | None:
         """The problem for just two scenarios, if a row of its table depends on one scenario alone.

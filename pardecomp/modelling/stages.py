@@ -10,6 +10,7 @@ import numpy as np
 from pardecomp.errors import InputError, suggestion
 from pardecomp.model.angular import LINKING, column_blocks
 from pardecomp.model.arrays import Ints
+from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Problem
 from pardecomp.model.uncertainty.independent import Independent
 
@@ -51,13 +52,45 @@ def with_stages(problem: Problem, groups: Groups) -> Problem:
     )
 
 
-def with_blocks(problem: Problem, row_block: Ints) -> Problem:
+def with_blocks(problem: Problem, row_block: Ints, shared: Sequence[int] = ()) -> Problem:
+    """Each block that uses a shared column gets a copy, which a linking row ties to it."""
     _require_plain(problem)
     if (row_block == LINKING).all():
         raise InputError("no row is in a block")
-    blocked = replace(problem, row_block=row_block)
+    blocked = _with_copies(replace(problem, row_block=row_block), row_block, shared)
     column_blocks(blocked)
     return blocked
+
+
+def _with_copies(problem: Problem, row_block: Ints, shared: Sequence[int]) -> Problem:
+    core, matrix = problem.core, problem.core.matrix
+    moves = np.isin(matrix.columns, shared) & (row_block[matrix.rows] != LINKING)
+    if not moves.any():
+        return problem
+    pairs = np.column_stack([matrix.columns, row_block[matrix.rows]])[moves]
+    pairs, copies = np.unique(pairs, axis=0, return_inverse=True)
+    originals, count, columns = pairs[:, 0], len(pairs), matrix.columns.copy()
+    columns[moves] = core.columns + copies.ravel()
+    wider = core.with_columns(np.zeros(count), core.lower[originals], core.upper[originals])
+    wider = replace(
+        wider,
+        matrix=replace(wider.matrix, columns=columns),
+        integer=np.append(core.integer, core.integer[originals]),
+    )
+    both, signs = (
+        np.append(originals, core.columns + np.arange(count)),
+        np.repeat([1.0, -1.0], count),
+    )
+    ties = Matrix((count, wider.columns), np.tile(np.arange(count), 2), both, signs)
+    names = tuple(f"({problem.names.columns[j]} in block {block + 1})" for j, block in pairs)
+    return replace(
+        problem,
+        names=problem.names.extended(names),
+        core=wider.with_rows(ties, np.zeros(count), equal=True),
+        row_stage=np.zeros(core.rows + count, int),
+        column_stage=np.zeros(wider.columns, int),
+        row_block=np.append(row_block, np.full(count, LINKING)),
+    )
 
 
 def _matches(pattern: str, names: dict[str, int]) -> list[str]:

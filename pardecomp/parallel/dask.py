@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from pardecomp.errors import InputError, SolverError
-from pardecomp.parallel.launcher import silence_seconds
+from pardecomp.parallel.launcher import SAVE_SIGNALS, silence_seconds
 from pardecomp.parallel.sums import Sum
 from pardecomp.parallel.team import Team
 from pardecomp.parallel.worker import Call, Order, Report, Worker
@@ -166,5 +166,5 @@ def _without_main_module() -> Iterator[None]:
 
 def _leave_interrupts_to_the_master() -> None:
     """A terminal sends Ctrl-C to every process of the job."""
-    for number in (signal.SIGINT, signal.SIGUSR1):
+    for number in (signal.SIGINT, *SAVE_SIGNALS):
         signal.signal(number, signal.SIG_IGN)

@@ -3,7 +3,11 @@
 import contextlib
 import math
 import os
+import signal
 from pathlib import Path
+
+SAVE_SIGNALS = [signal.SIGUSR1] if hasattr(signal, "SIGUSR1") else []
+"""What a queue sends to ask for a checkpoint. Windows has nothing of the kind."""
 
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK")
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")

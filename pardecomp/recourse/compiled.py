@@ -1,6 +1,5 @@
 """Drives the kernel over a batch, and chooses its tactics from the work they took before."""
 
-import contextlib
 from collections.abc import Callable
 
 import numpy as np
@@ -29,17 +28,22 @@ _FORGETTING = 0.7  # makes an unused start look better each time, until it is tr
 _NO_RECORDS = Records(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
+def has_kernel(path: str) -> bool:
+    """`auto` does without it while it is compiled. A path that was asked for waits."""
+    return path not in ("highs", "dual") and SWEEP.is_ready(waits=path != "auto")
+
+
 def load_kernel(path: str, tell: Callable[[str], None]) -> None:
-    """The master calls this first, so that workers on the same file system need not compile."""
-    if path != "highs":
-        SWEEP.load(lambda: tell("Compiling the kernel for this machine; this happens only once"))
+    """The master calls this first, so that the user hears of a compilation."""
+    if path != "highs" and not SWEEP.is_ready() and not SWEEP.failure:
+        meanwhile = ", and HiGHS does its work meanwhile" * (path == "auto")
+        tell(f"The kernel is being compiled for this machine; this happens only once{meanwhile}")
+        has_kernel(path)
 
 
 def preload_kernel() -> None:
-    """For a worker that waits while the master reads. If this fails, the first use tells why."""
-    with contextlib.suppress(ImportError, OSError, RuntimeError):
-        if SWEEP.cached().exists():
-            SWEEP.load()
+    """For a worker that waits while the master reads."""
+    SWEEP.is_ready(may_compile=False)
 
 
 class Sweep:

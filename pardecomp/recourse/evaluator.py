@@ -14,7 +14,7 @@ from pardecomp.model.arrays import Bytes, Floats
 from pardecomp.model.entries import VECTORS, Kind
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch, Evaluation, Records
-from pardecomp.recourse.compiled import Sweep
+from pardecomp.recourse.compiled import Sweep, has_kernel
 from pardecomp.recourse.engine import LoadedEngine
 from pardecomp.recourse.plain import NodeSolver
 
@@ -102,7 +102,7 @@ class Evaluator:
         solver = NodeSolver(stage, batch, actual, evaluation)
         solver.siblings_only, solver.as_dual = goes_on, self.path == "dual"
         sweep = None
-        if self.path not in ("highs", "dual"):
+        if has_kernel(self.path):
             engine = self.engine(one_state=one_state)
             sweep = Sweep(engine, stage, self.path, batch, states, evaluation)
 

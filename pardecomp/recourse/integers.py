@@ -15,7 +15,7 @@ from pardecomp.model.arrays import Floats
 from pardecomp.model.entries import VECTORS, Kind
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch, Evaluation, FeasibilityCut, Records, Tally
-from pardecomp.recourse.compiled import Sweep
+from pardecomp.recourse.compiled import Sweep, has_kernel
 from pardecomp.recourse.evaluator import Evaluator
 from pardecomp.recourse.kernel.branching import GAP
 from pardecomp.recourse.sizing import is_large
@@ -46,7 +46,7 @@ def solve_nodes(
     widths = (), (stage.program.columns,), (stage.program.rows,)
     found.records = records = Records(*(np.zeros((count, *width)) for width in widths))
     bounds, sweep = np.full(count, np.nan), None
-    if evaluator.path != "highs" and not is_large(stage) and _has_whole_bounds(stage, batch):
+    if has_kernel(evaluator.path) and not is_large(stage) and _has_whole_bounds(stage, batch):
         size = stage.program.rows + stage.program.columns + len(stage.program.matrix.values)
         engine = evaluator.engine(one_state=state.ndim == 1)
         is_whole = gap < _ALMOST_ONE and _has_whole_optima(stage, batch, state)

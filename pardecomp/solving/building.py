@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
 from operator import add
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pardecomp.errors import CutShortError
 from pardecomp.methods.run import Listener
 from pardecomp.model.arrays import Floats, even_split
-from pardecomp.model.problem import Problem
+from pardecomp.model.problem import Place, Problem
 from pardecomp.model.uncertainty.factors import Discrete
 from pardecomp.model.uncertainty.generated import LARGE_TABLE, Excerpt, generated, glimpsed_rows
 from pardecomp.modelling.differences import Difference, Frame, difference, overlay
@@ -30,19 +30,16 @@ _SHARDS = 4096
 _NOTE_SECONDS = 2.0
 
 
-class _Lot(NamedTuple):
-    scenarios: Scenarios
-    probabilities: Floats
-
-
 @dataclass(frozen=True)
 class _Outline:
     """Every number that varies, with a value that it takes; None if the models' shapes vary."""
 
     witness: Difference | None
+    places: list[Place | None]
 
     def __add__(self, other: "_Outline") -> "_Outline":
-        return _Outline(self.witness and other.witness and overlay(self.witness, other.witness))
+        witness = self.witness and other.witness and overlay(self.witness, other.witness)
+        return _Outline(witness, self.places + other.places)
 
 
 @dataclass(frozen=True)
@@ -64,31 +61,34 @@ class _Builders:
     scenarios: int
     shards: int
 
-    def create(self, shard: int, share: _Lot) -> _Lot:
+    def create(self, shard: int, share: Scenarios) -> Scenarios:
         return share
 
-    def answer(self, shard: int, state: _Lot, message: tuple[Callable[..., Any], Any]) -> Any:
+    def answer(self, shard: int, state: Scenarios, message: tuple[Callable[..., Any], Any]) -> Any:
         return message[0](self, state, message[1])
 
-    def begin(self, lot: _Lot, _: None) -> Problem | None:
-        number, scenario = next(iter(lot.scenarios.items()))
+    def begin(self, lot: Scenarios, _: None) -> Problem | None:
+        number, scenario = next(iter(lot.items()))
         model = self.keepsake.prepare(number, scenario)
         return None if number else model
 
-    def differences(self, lot: _Lot, first: Problem) -> list[Difference]:
-        return [self.keepsake.difference(*pair, first) for pair in lot.scenarios.items()]
+    def differences(self, lot: Scenarios, first: Problem) -> list[Difference]:
+        return [self.keepsake.difference(*pair, first) for pair in lot.items()]
 
-    def outline(self, lot: _Lot, first: Problem) -> _Outline:
+    def outline(self, lot: Scenarios, first: Problem) -> _Outline:
         found = self.differences(lot, first)
-        return reduce(add, (_Outline(own if own.is_regular else None) for own in found))
+        return reduce(
+            add, (_Outline(own if own.is_regular else None, [own.place]) for own in found)
+        )
 
-    def summary(self, lot: _Lot, frame: Frame) -> _Summary:
+    def summary(self, lot: Scenarios, given: tuple[Frame, Floats]) -> _Summary:
+        frame, probabilities = given
         found, weighted = self.differences(lot, frame.first), np.zeros(len(frame.keys))
-        for chance, own in zip(lot.probabilities, found, strict=True):
+        for chance, own in zip(probabilities[list(lot)], found, strict=True):
             if chance:
                 weighted += chance * frame.table([own])[0]
         shown = set(glimpsed_rows(self.scenarios).tolist())
-        examples = {n: own for n, own in zip(lot.scenarios, found, strict=True) if n in shown}
+        examples = {n: own for n, own in zip(lot, found, strict=True) if n in shown}
         return _Summary(weighted, list(map(digest, found)), examples)
 
 
@@ -103,11 +103,12 @@ def build_here(recipe: Recipe, tell: Callable[[int], None] = lambda _: None) -> 
         tell(number)
         found.append(workshop.difference(number, scenario, first))
     outline = reduce(add, (builders.outline(lot, first) for lot in lots))
+    recipe = recipe.placed(first, outline.places)
     if not (framed := _framed(recipe, first, outline)):
         return _timed(recipe.assemble(first, found), start)
     frame, summary = framed[1], Sum(len(lots))
     for place, lot in enumerate(lots):
-        summary.add(place, builders.summary(lot, frame))
+        summary.add(place, builders.summary(lot, (frame, recipe.probabilities)))
     rows = Excerpt(frame.table(found), None)
     return _timed(_with_rows(recipe, framed[0], rows, summary.total), start)
 
@@ -132,10 +133,14 @@ def build_in_parallel(recipe: Recipe, team: Team) -> Problem:
     workshop, shards = builders.keepsake, range(len(lots))
     team.load(builders, lots.__getitem__)
     first = team.ask((_Builders.begin, None), team.one_shard_each())[0]
-    framed = _framed(recipe, first, team.total((_Builders.outline, first), shards))
+    outline: _Outline = team.total((_Builders.outline, first), shards)
+    recipe = recipe.placed(first, outline.places)
+    framed = _framed(recipe, first, outline)
     team.forget_times()  # so that no shard moves away from what it has built
     if framed:
-        summary: _Summary = team.total((_Builders.summary, framed[1]), shards)
+        summary: _Summary = team.total(
+            (_Builders.summary, (framed[1], recipe.probabilities)), shards
+        )
         team.forget_times()
         if digest(difference(workshop.model(recipe.scenarios[-1]), first)) == summary.digests[-1]:
             workshop.differences |= summary.examples
@@ -147,10 +152,10 @@ def build_in_parallel(recipe: Recipe, team: Team) -> Problem:
     return _timed(recipe.assemble(first, found), start)
 
 
-def _plan(recipe: Recipe) -> tuple[_Builders, list[_Lot]]:
+def _plan(recipe: Recipe) -> tuple[_Builders, list[Scenarios]]:
     count = len(recipe.scenarios)
     lots = [
-        _Lot(Scenarios(enumerate(recipe.scenarios[a:b], a)), recipe.probabilities[a:b])
+        Scenarios(enumerate(recipe.scenarios[a:b], a))
         for a, b in pairwise(even_split(count, min(count, _SHARDS)).tolist())
     ]
     return _Builders(Workshop(recipe.build), count, len(lots)), lots

@@ -72,7 +72,9 @@ def test_agrees_with_highs(seed, size, path):
 def test_the_kernel_stays_within_its_arrays(seed, size, path):
     """Compiled code checks no index, so run the same source as Python."""
     with pytest.MonkeyPatch.context() as patch, np.errstate(invalid="ignore"):
-        patch.setattr(compiled, "SWEEP", lambda *packed: sweep(*(p.record for p in packed)))
+        patch.setattr(
+            type(compiled.SWEEP), "__call__", lambda _, *packed: sweep(*(p.record for p in packed))
+        )
         check_against_highs(seed, size, path)
 
 
@@ -80,7 +82,7 @@ def test_highs_takes_what_the_kernel_cannot(monkeypatch):
     evaluator, batch = one_group_each(5, 8, "auto")
     state = np.ones(len(evaluator.stage.inputs))
     expected = evaluator.evaluate(batch, state)
-    monkeypatch.setattr(compiled, "SWEEP", lambda *_: UNDECIDED)
+    monkeypatch.setattr(type(compiled.SWEEP), "__call__", lambda *_: UNDECIDED)
     evaluation = evaluator.evaluate(batch, state)
     assert evaluation.tally.highs == batch.nodes == expected.settled.sum()
     assert evaluation.objectives == pytest.approx(expected.objectives)

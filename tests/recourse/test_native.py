@@ -1,48 +1,43 @@
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from pardecomp.recourse.compiled import SWEEP
-from pardecomp.recourse.kernel.sweep import Control, sweep
-from pardecomp.recourse.native import loader
+from pardecomp.recourse.kernel.sweep import Control
+from pardecomp.recourse.native import cache, compiler
 from pardecomp.recourse.native.interface import Packed
 
 
 @pytest.fixture
 def compilations(monkeypatch):
-    """Stands in for the slow compiler with the code that it made earlier."""
-    SWEEP.load()
-    code = loader._read(SWEEP.cached())
+    """Stands in for the slow compiler."""
     calls = []
-    monkeypatch.setattr(loader, "_compile", lambda entry: calls.append(entry) or code)
+    monkeypatch.setattr(
+        compiler, "object_code", lambda own: time.sleep(0.1) or calls.append(own) or b"code"
+    )
     return calls
+
+
+def fill(_=None):
+    return cache.fill("sweep.bin", "pardecomp.recourse.kernel.sweep", "sweep")
 
 
 def test_a_damaged_cache_is_compiled_again(compilations, monkeypatch, tmp_path):
     monkeypatch.setenv("PARDECOMP_CACHE", str(tmp_path))
-    for _ in range(2):
-        loader.NativeFunction(sweep).load()
-    assert len(compilations) == 1
-    (cached,) = tmp_path.iterdir()
-    cached.write_bytes(cached.read_bytes()[:-100])
-    loader.NativeFunction(sweep).load()
-    assert len(compilations) == 2
+    assert (fill(), fill(), len(compilations)) == (b"code", b"code", 1)
+    (tmp_path / "sweep.bin").write_bytes((tmp_path / "sweep.bin").read_bytes()[:-1])
+    assert (fill(), len(compilations)) == (b"code", 2)
 
 
 def test_an_unwritable_cache_costs_one_compilation_for_all(compilations, monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.setenv("PARDECOMP_CACHE", str(tmp_path / "file" / "cache"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    announced = []
     with ThreadPoolExecutor(8) as pool:
-        list(
-            pool.map(
-                lambda _: loader.NativeFunction(sweep).load(lambda: announced.append(1)), range(8)
-            )
-        )
-    assert len(compilations) == len(announced) == 1
+        assert set(pool.map(fill, range(8))) == {b"code"}
+    assert len(compilations) == 1
 
 
 @pytest.mark.parametrize("words", [np.zeros(4, np.int32), np.zeros(8, np.int64)[::2]])

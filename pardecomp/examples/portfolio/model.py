@@ -45,15 +45,15 @@ class Portfolio:
     """The parameters of `example:portfolio`."""
 
     size: str = "P2-Small"
-    outcomes: str = ""  # such as 4x3x2, in place of a size
+    outcomes: str = ""
     securities: int = 68
-    returns: str = ""  # a CSV file of daily returns, in place of the synthetic market
-    aversion: float = 1.0  # multiplies the factors of table 6.1
+    returns: str = ""
+    aversion: float = 1.0
     deviation: str = "linear"
-    slippage: str = "average"  # the error that the first region's pieces keep small, or "relative"
+    slippage: str = "average"
     error: float = 0.1
-    budget: float = 2e6  # for one day
-    least: float = 0.0  # positions in one security
+    budget: float = 2e6
+    least: float = 0.0
     most: float = math.inf
     discount: float = 1.0
     dependence: float = 0.1
@@ -180,7 +180,23 @@ class Portfolio:
 
 
 def portfolio(**settings: Any) -> Problem:
-    """Patterson's investment model with slippage and downside risk, on synthetic returns."""
+    """Patterson's investment model with slippage and downside risk, on synthetic returns.
+
+    size: P2 to P5, for the periods, and Small, Medium or Large
+    outcomes: each period's outcomes, such as 4x3x2, in place of a size
+    securities: their number in the synthetic market
+    returns: a CSV file of daily returns, in place of that market
+    aversion: a multiple of Patterson's risk aversion
+    deviation: linear, or quadratic in four pieces
+    slippage: which error its pieces keep small, average or relative
+    error: how small
+    budget: the risk budget for one day
+    least: the least holding of a security
+    most: and the largest
+    discount: the factor for each period
+    dependence: how far past returns move the mean
+    seed: of the tree
+    """
     return Portfolio(**settings).problem()
 
 

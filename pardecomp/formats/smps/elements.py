@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from pardecomp.formats.smps.mps import Core, ranged_slack
 from pardecomp.formats.smps.periods import Periods
-from pardecomp.formats.smps.records import Records
+from pardecomp.formats.smps.records import Records, is_number
 from pardecomp.model.entries import NONE, Address, Kind
 
 BOUND_CODES = {"UP": (Kind.UPPER,), "LO": (Kind.LOWER,), "FX": (Kind.LOWER, Kind.UPPER)}
+BOUND_CODES |= {"UI": BOUND_CODES["UP"], "LI": BOUND_CODES["LO"]}
 MODES = ("REPLACE", "ADD", "MULTIPLY")
 _CONSTANT_COLUMN = "(constant)"
 
@@ -41,6 +42,7 @@ class Elements:
         self._by_addresses: dict[tuple[Address, ...], Element] = {}
         self._owners: dict[Address, object] = {}
         self._rhs_set = ""
+        self.aliases: dict[str, str] = {}  # of columns
 
     def split_code(self, words: list[str]) -> tuple[str, list[str]]:
         """A line's bound code, if it has one, and its other words."""
@@ -59,6 +61,8 @@ class Elements:
     def settings(self, words: list[str], mode: str) -> Iterator[tuple[Element, float]]:
         """The elements and values on a line of a block or a scenario."""
         code, words = self.split_code(words) if len(words) == 4 else ("", words)
+        if len(words) > 5 and is_number(words[4]) and not is_number(words[5]):
+            words = words[:5]  # the rest is a comment
         if len(words) not in (3, 5):
             raise self._records.error(
                 "expected two names and a number, and at most one more row and number"
@@ -105,6 +109,7 @@ class Elements:
 
     def _bound(self, code: str, name: str) -> Element:
         column = self._core.columns[name]
+        self._core.integer[column] |= code in ("UI", "LI")
         addresses = tuple((kind, NONE, column) for kind in BOUND_CODES[code])
         stage = self._periods.of_column[column]
         return Element(
@@ -112,7 +117,7 @@ class Elements:
         )
 
     def _in_row(self, first: str, name: str) -> Element | None:
-        core = self._core
+        core, first = self._core, self.aliases.get(first, first)
         if name not in core.rows and name not in core.free_rows:
             raise self._records.unknown("row", name, [*core.rows, core.objective])
         if name in core.free_rows and name != core.objective:

@@ -1,13 +1,14 @@
 """Reads an SMPS time file, which assigns each row and column to a stage."""
 
 from dataclasses import dataclass
+from itertools import dropwhile, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from pardecomp.errors import InputError
 from pardecomp.formats.smps.mps import Core
-from pardecomp.formats.smps.records import Records
+from pardecomp.formats.smps.records import Records, is_number
 
 
 @dataclass
@@ -25,6 +26,18 @@ class Periods:
                 return folded.index(name)
         return None
 
+    def number_after(self, words: list[str]) -> str:
+        """The number that follows a period's name, if there is one, and comes before any comment.
+
+        A name that the time file lacks may end in a number itself, as in `STAGE 2`.
+        """
+        if len(words) > 1 and (period := self.find(words[:-1])) is not None:
+            rest = words[len(self.names[period].split()) :]
+            if rest and is_number(rest[0]):
+                return rest[0]
+        numbers = list(takewhile(is_number, dropwhile(lambda word: not is_number(word), words)))
+        return (numbers or words)[-1]
+
 
 def read_periods(path: Path, core: Core) -> Periods:
     records = Records(path, ("PERIODS", "ROWS", "COLUMNS"), is_fixed=core.is_fixed)
@@ -35,11 +48,16 @@ def read_periods(path: Path, core: Core) -> Periods:
             explicit = [word.upper() for word in rest] == ["EXPLICIT"]
             if explicit:
                 for words in records.data():
-                    _add_period(records, periods, words)
+                    is_placed = len(words) > 2 and words[0] in core.columns
+                    _add_period(records, periods, words[2:] if is_placed else words)
             else:
                 _read_implicit(records, core, periods)
         elif not explicit:
-            raise records.error(f"a {section} section needs PERIODS EXPLICIT before it")
+            if not periods.names:
+                raise records.error(f"a {section} section needs PERIODS EXPLICIT before it")
+            records.warn(f"the {section} section is passed over, as the periods are not EXPLICIT")
+            for _ in records.data():
+                pass
         elif section == "ROWS":
             _read_explicit(records, core, periods, "row")
         else:
@@ -61,16 +79,19 @@ def _read_implicit(records: Records, core: Core, periods: Periods) -> None:
     """Each line gives a period's first column and first row; the core's order does the rest."""
     first_columns: list[int] = []
     first_rows: list[int] = []
+    without_rows: list[int] = []
     for words in records.data():
         if len(words) < 3:
             raise records.error("expected a period's first column, its first row and its name")
         column, row, *name = words
         if column not in core.columns:
             raise records.unknown("column", column, core.columns)
-        if row not in core.rows and row not in core.free_rows:
+        if row not in core.rows and row not in core.free_rows and not _is_no_row(row):
             raise records.unknown("row", row, core.rows)
         first_column = core.columns[column]
-        first_row = core.rows[row] if row in core.rows else core.free_rows[row]
+        first_row = core.rows.get(row, core.free_rows.get(row, first_rows[-1] if first_rows else 0))
+        if row not in core.rows and row not in core.free_rows:
+            without_rows.append(len(first_rows))
         if not first_rows:
             if first_column > 0:
                 raise records.error(f"{column!r} is not the core's first column")
@@ -80,8 +101,16 @@ def _read_implicit(records: Records, core: Core, periods: Periods) -> None:
         _add_period(records, periods, name)
         first_columns.append(first_column)
         first_rows.append(first_row)
+    for period in reversed(without_rows):
+        first_rows[period] = [*first_rows, len(core.rows)][period + 1] if period else 0
+        if period == 0 and len(first_rows) > 1:
+            first_rows[1] = 0
     for starts, stages in ((first_rows, periods.of_row), (first_columns, periods.of_column)):
         stages[:] = (np.searchsorted(starts, np.arange(len(stages)), side="right") - 1).tolist()
+
+
+def _is_no_row(word: str) -> bool:
+    return word.strip("'\"").upper() == "UNCONS"
 
 
 def _read_explicit(records: Records, core: Core, periods: Periods, what: str) -> None:

@@ -49,8 +49,10 @@ class Records:
         for line, text in self._lines:
             self.line = line
             words = split(text)
-            if not words or words[0][0] == "*":
+            if not words or words[0][0] == "*" or text[0] == "!":
                 continue
+            if len(words) > 3 and ("*" in text or "!" in text or "$" in text):
+                words = _without_comment(words)
             if words[0].upper() in keywords and _is_header(words, text):
                 self._header = [words[0].upper(), *words[1:]]
                 return
@@ -133,6 +135,16 @@ def parse_number(word: str) -> float:
             return float(word.upper().replace("D", "E"))
         except ValueError:
             return math.nan
+
+
+def _without_comment(words: list[str]) -> list[str]:
+    """One starts with a mark after a number. A name may start so too, but then a number ends it."""
+    for at, word in enumerate(words[1:], 1):
+        is_name = len(word) > 1 and len(words) == at + 2 and is_number(words[-1])
+        is_marked = word in ("*", "!") or (word[0] in "*!$" and is_number(words[at - 1]))
+        if at > 1 and is_marked and not is_name:
+            return words[:at]
+    return words
 
 
 def _is_header(words: list[str], text: str) -> bool:

@@ -12,7 +12,7 @@ from pardecomp.formats.smps.continuous import ContinuousReader
 from pardecomp.formats.smps.elements import MODES, Element, Elements
 from pardecomp.formats.smps.mps import Core
 from pardecomp.formats.smps.periods import Periods
-from pardecomp.formats.smps.records import Records
+from pardecomp.formats.smps.records import Records, is_number
 from pardecomp.formats.smps.scenarios import NodeReader, ScenarioReader, TreeReader
 from pardecomp.model.entries import Address, Entries
 from pardecomp.model.limits import require_room
@@ -22,6 +22,8 @@ from pardecomp.model.uncertainty.independent import Independent
 from pardecomp.model.uncertainty.tree import Level, Tree
 
 _SECTIONS = ("INDEP", "BLOCKS", "SCENARIOS", "NODES", "SIMPLE", "DISTRIB")
+_PENALTIES = ("shortage", "surplus"), ("minus", "plus"), (1.0, -1.0)
+_SPELLINGS = {"MULT": "MULTIPLY", "LINTRAN": "LINTR"}
 _UNSUPPORTED = {
     "CHANCE": "chance constraints are",
     "ICC": "integrated chance constraints are",
@@ -61,7 +63,7 @@ class _StochReader:
         for section, *rest in self.records.sections():
             if section in _UNSUPPORTED:
                 raise self.records.error(f"{section}: {_UNSUPPORTED[section]} not supported")
-            words = [word.upper() for word in rest]
+            words = [_SPELLINGS.get(word.upper(), word.upper()) for word in rest]
             mode = words.pop() if words and words[-1] in MODES else "REPLACE"
             self._reader(section, " ".join(words) or "DISCRETE")(mode)
         return self._uncertainty()
@@ -72,6 +74,7 @@ class _StochReader:
             **{("INDEP", f): partial(self.continuous.read_independent, f) for f in FAMILIES},
             ("BLOCKS", "DISCRETE"): self._read_blocks,
             ("BLOCKS", "MVNORMAL"): self.continuous.read_normal,
+            ("DISTRIB", "MVNORMAL"): self.continuous.read_vectors,
             ("BLOCKS", "LINTR"): self.continuous.read_linear,
             ("SCENARIOS", "DISCRETE"): partial(self._read_tree, ScenarioReader),
             ("NODES", "DISCRETE"): partial(self._read_tree, NodeReader),
@@ -98,21 +101,29 @@ class _StochReader:
         """SIMPLE: a set, a row, and the costs of a unit short of and over its right-hand side."""
         core, records, periods = self.core, self.records, self.periods
         for words in records.data():
-            if len(words) not in (4, 5):
+            if len(words) < 3 or (len(words) > 3 and not any(map(is_number, words[3:]))):
                 raise records.error(
                     "expected a set, a row, and the costs of a shortage and a surplus"
                 )
+            if words[0] != (first := core.sets.setdefault("SIMPLE", words[0])):
+                records.warn(f"only the first SIMPLE set, {first!r}, is used; not {words[0]!r}")
+                continue
             if words[1] not in core.rows:
                 raise records.unknown("row", words[1], core.rows)
             row = core.rows[words[1]]
             if len(periods.names) == 1:
                 periods.names.append("(recourse)")
             periods.of_row[row] = max(periods.of_row[row], 1)
-            for kind, sign, word in (("shortage", 1.0, words[2]), ("surplus", -1.0, words[-1])):
+            costs = [words[2], periods.number_after(words[3:]) if words[3:] else "0"]
+            if len(words) == 3 and core.senses[row] == "L":  # only a surplus breaks such a row
+                costs.reverse()
+            for kind, alias, sign, word in zip(*_PENALTIES, costs, strict=True):
                 if (name := f"{kind}({words[1]})") in core.columns:
                     raise records.error(f"the row {words[1]!r} has its penalties already")
                 core.coefficients[row, core.add_column(name, records.number(word))] = sign
                 periods.of_column.append(periods.of_row[row])
+                if (other := f"{words[1]}.{alias}") not in core.columns:
+                    self.elements.aliases[other] = name
 
     def _read_independent(self, mode: str) -> None:
         for line in self.records.data():
@@ -129,7 +140,9 @@ class _StochReader:
                 self.elements.claim(element, self.tables[element])
             table = self.tables[element]
             table.outcomes.append({element: self.elements.value(element, words[2], mode)})
-            table.probabilities.append(self.records.probability(words[-1]))
+            table.probabilities.append(
+                self.records.probability(self.periods.number_after(words[3:]))
+            )
 
     def _read_blocks(self, mode: str) -> None:
         table: _Table | None = None
@@ -147,10 +160,11 @@ class _StochReader:
     def _start_outcome(self, words: list[str]) -> _Table:
         if len(words) < 3:
             raise self.records.error("expected BL, a block, its period and a probability")
-        _, name, *period, probability = words
+        _, name, *period = words
+        probability = self.periods.number_after(period)
         if name not in self.tables:
             origin = f"{self.records.place}: block {name!r}"
-            self.tables[name] = _Table(origin, self.periods.find(period))
+            self.tables[name] = _Table(origin, self.periods.find(period[:-1]))
         table = self.tables[name]
         table.probabilities.append(self.records.probability(probability))
         table.outcomes.append({})

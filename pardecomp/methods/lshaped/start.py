@@ -1,6 +1,7 @@
 """Sets the L-shaped method up: the master, the shards and the first trial point."""
 
 import contextlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -24,9 +25,10 @@ from pardecomp.model.program import LinearProgram
 from pardecomp.model.rewrites.tenders import over_tenders, with_tenders
 from pardecomp.recourse.compiled import load_kernel
 from pardecomp.recourse.sizing import is_large
-from pardecomp.results.records import Status
+from pardecomp.results.records import Iteration, Status
 
 _WORTH_PRESOLVING = 2000  # rows
+_NOTE_SECONDS = 2.0
 _REHEARSAL_GAP = 1e-2
 _REHEARSAL_ITERATIONS = 40
 
@@ -131,6 +133,16 @@ def _rehearse(
 ) -> None:
     """Solve a subsample roughly. None of its bounds or cuts hold for the whole."""
     aside = run.aside(gap=_REHEARSAL_GAP, max_iterations=_REHEARSAL_ITERATIONS)
+    count, due = max(block.outcomes.count for block in blocks), _NOTE_SECONDS
+
+    def tell(record: Iteration) -> None:
+        nonlocal due
+        if record.seconds > due:
+            due = record.seconds + 2 * _NOTE_SECONDS
+            gap = f", gap {record.gap:.1e}" * math.isfinite(record.gap)
+            run.listener.note(f"Subsample of {count:,}: iteration {record.iteration}{gap}")
+
+    aside.watchers.append(tell)
     _, oracle = _iterate(first, blocks, tactics, carried, aside)
     carried.stabilizer.shorten()
     if aside.decision is not None:
@@ -139,5 +151,4 @@ def _rehearse(
         carried.bases = oracle.bases()
         if aside.decision is None and aside.trial is not None:
             carried.start = aside.trial
-        count = max(block.outcomes.count for block in blocks)
         run.listener.note(f"The start from {count:,} scenario(s) took {len(aside.history)} steps")

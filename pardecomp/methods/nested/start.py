@@ -67,7 +67,10 @@ def spill_folder(tiers: list[Tier], run: Run) -> str | None:
     """Where node data goes, if it might not fit in memory or the user has named a place."""
     needed = sum(tier.size * solution_type(tier).itemsize for tier in tiers)
     if run.options.spill is None and needed > physical_memory() / 2:
-        folder = tempfile.gettempdir()
+        try:
+            folder = tempfile.gettempdir()
+        except FileNotFoundError:  # nothing can be written, and the memory may yet do
+            return None
         run.listener.note(
             f"Up to {needed / 1e9:.0f} GB of node data may go to {folder}; see --spill"
         )

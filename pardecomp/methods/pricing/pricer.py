@@ -19,7 +19,7 @@ class Pricer:
     def __init__(self, whole: Stage, typical: Floats) -> None:
         program = whole.program.with_values(whole.entries, typical)
         stage = whole.with_random_costs()
-        self._evaluator = Evaluator(stage, np.append(typical, program.cost), "trickling")
+        self._evaluator = Evaluator(stage, np.append(typical, program.cost), "auto")
 
     def batch(self, values: Floats) -> Batch:
         program = self._evaluator.stage.program

@@ -1,10 +1,6 @@
-"""Compiles a kernel's entry point with Numba, and writes its object code to standard output.
-
-The loader runs this as a program, with the entry's module and name, when its cache misses.
-"""
+"""Compiles a kernel's entry point with Numba. It runs in a process of its own; see `cache`."""
 
 import gc
-import importlib
 import sys
 from collections.abc import Callable
 from typing import Any, get_type_hints
@@ -23,6 +19,7 @@ _C_LIBRARY = ("llvm.", "memset", "memcpy", "memmove", "sqrt", "floor")
 
 
 def object_code(entry: Callable[..., int]) -> bytes:
+    gc.disable()  # Numba makes millions of objects, and this process is about to end anyway
     code, name = _llvm_code(entry)
     module, machine = llvm.parse_assembly(code), target_machine()
     for symbol in (*module.functions, *module.global_variables):
@@ -65,8 +62,3 @@ def _numba_type(kind: Any) -> Any:
     if kind in ELEMENTS:
         return types.CPointer(getattr(types, ELEMENTS[kind]))
     return types.BaseTuple.from_types([_numba_type(field) for field in fields(kind).values()], kind)
-
-
-if __name__ == "__main__":
-    gc.disable()  # Numba makes millions of objects, and this process is about to end anyway
-    sys.stdout.buffer.write(object_code(getattr(importlib.import_module(sys.argv[1]), sys.argv[2])))
