@@ -160,6 +160,6 @@ def test_scaling_marks_what_is_not_a_fair_measurement(cli):
     lines = cli("scaling", "example:apl1p", "--workers", workers, "--backend", "local")[1].split(
         "\n"
     )
-    assert lines[3].endswith("%")
+    assert lines[3][-1].isdigit()
     assert lines[4].endswith("more workers than cores")
-    assert lines[5].endswith("projected")
+    assert lines[5].endswith("projected: timing model")

@@ -130,7 +130,7 @@ def test_a_sample_of_cap41():
 def test_a_method_that_cannot_honour_integers_names_those_that_can():
     problem = case("farmer-max")
     problem = replace(problem, core=replace(problem.core, integer=problem.column_stage >= 0))
-    with pytest.raises(pardecomp.InputError, match="extensive or lagrangian or hedging"):
+    with pytest.raises(pardecomp.InputError, match="extensive or sddp or lagrangian or hedging"):
         solve(problem, "lshaped")
 
 

@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, strategies
+from hypothesis import assume, given, strategies
 
 import pardecomp
 from pardecomp.lp.integers import optimum
+from pardecomp.methods.sddp.horizon import obstacle
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch
 from pardecomp.recourse.evaluator import Evaluator
@@ -62,6 +63,18 @@ def test_lshaped_agrees_with_the_extensive_form_after_a_binary_first_stage(seed,
 def test_branching_closes_the_gap_of_the_lagrangian_bound(seed):
     problem = mixed(seed)
     assert_agrees_with_extensive(problem, pardecomp.solve(problem, method="lagrangian"))
+
+
+@given(seeds)
+def test_sddp_bounds_a_tree_with_integers(seed):
+    problem = with_integers(random_problem(seed, 3, 3), seed, 3)
+    assume(not obstacle(problem))
+    whole = pardecomp.solve(problem, method="extensive")
+    result = pardecomp.solve(problem, method="sddp", max_iterations=8, gap=1e-6)
+    if whole.objective is not None:
+        assert result.status not in ("infeasible", "unbounded")
+        for own in result.history:
+            assert own.lower_bound - 1e-6 <= whole.objective <= own.upper_bound + 1e-6
 
 
 def knapsack(first):

@@ -71,6 +71,7 @@ def test_a_gap_of_zero_terminates(stabilize):
 def test_survives_a_failing_qp(monkeypatch, stabilize):
     calls = []
     monkeypatch.setattr(projection, "solve_qp", lambda *_: calls.append(1))
+    monkeypatch.setattr(projection, "solve_compiled_qp", lambda *_: None)
     assert_case_solved("apl1p", lshaped(case("apl1p"), stabilize=stabilize))
     assert calls
 

@@ -1,5 +1,4 @@
 import json
-import math
 import zipfile
 from dataclasses import replace
 
@@ -148,7 +147,7 @@ def test_nested_cvar_agrees_with_its_tree(weight, monkeypatch):
     monkeypatch.setattr(assessment, "_MOST_NODES", 0)
     result = sddp(problem, **risk)
     assert_reached(result, optimum)
-    assert (result.status, result.objective, result.upper_bound) == ("stalled", None, math.inf)
+    assert (result.status, result.upper_bound) == ("converged", pytest.approx(optimum))
 
 
 @pytest.mark.parametrize("sampler", ["auto", "importance"])

@@ -64,7 +64,7 @@ class IntegerMaster(Master):
         self._tree: SearchTree | None = None
         self._integers = np.flatnonzero(first.integer)
         self.runners_up: list[Floats] = []
-        self._plan, self._planned_cuts = Plan(Verdict.STOPPED, np.zeros(0), -math.inf), -1
+        self._plan, self._planned_for = Plan(Verdict.STOPPED, np.zeros(0), -math.inf), (-1, 0.0)
 
     def become_integer(self) -> None:
         self._is_integer, self.boxed = len(self._integers) > 0, self._integers
@@ -79,11 +79,12 @@ class IntegerMaster(Master):
             return super().minimize(box)
         if box is not None:  # the master is unbounded, and any point will do
             return self._branch(None)
-        if self._planned_cuts != self.pool.size or self._plan.verdict != Verdict.OPTIMAL:
+        known = self.pool.size, self._run.upper
+        if self._planned_for != known or self._plan.verdict != Verdict.OPTIMAL:
             if not (plan := self._search()):
                 relaxed = super().minimize()
                 plan = self._ask_highs() if relaxed.verdict == Verdict.OPTIMAL else relaxed
-            self._plan, self._planned_cuts, self.duals = plan, self.pool.size, None
+            self._plan, self._planned_for, self.duals = plan, known, None
         return self._plan
 
     def _search(self) -> Plan | None:

@@ -79,6 +79,8 @@ def bound_from_inside(passes: Passes, root: Solved) -> Assessment:
     for t in reversed(range(1, len(passes.periods))):
         futures = passes.futures[t - 1]
         points = root.outputs if t == 1 else _points(futures, passes.periods[t].domain)
+        if not len(points):
+            return Assessment(Statistic.exact(math.inf), [])
         solved = passes.expand(t, points, hulls=hulls)
         costs = np.where(solved.verdicts == SOLVED, solved.objectives, np.inf)
         costs, known = costs[passes.by_state(t, len(points))], dict[int, Hull]()

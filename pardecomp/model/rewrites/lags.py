@@ -42,7 +42,12 @@ def without_lags(problem: Problem) -> Problem:
 
     originals, new = np.repeat(np.arange(core.columns), copies), np.arange(count)
     stages = problem.column_stage[originals] + 1 + core.columns + new - first_copy[originals]
-    wider = core.with_columns(np.zeros(count), np.full(count, -np.inf), np.full(count, np.inf))
+    is_whole = core.integer[originals]  # such a copy keeps the limits that make its cuts exact
+    is_whole &= ~np.isin(originals, entries.columns[entries.are(Kind.LOWER, Kind.UPPER)])
+    ends = np.where(is_whole, [core.lower[originals], core.upper[originals]], [[-np.inf], [np.inf]])
+    wider = replace(
+        core.with_columns(np.zeros(count), *ends), integer=np.append(core.integer, is_whole)
+    )
     used = seen_from(problem.row_stage[matrix.rows], matrix.columns)
     wider = replace(wider, matrix=Matrix(wider.matrix.shape, matrix.rows, used, matrix.values))
     both = np.concatenate([core.columns + new, seen_from(stages, originals)])
