@@ -47,7 +47,7 @@ def solve(
     progress goes to standard error. Ctrl-C and the limits return the best decision so far. Under
     an MPI launcher every rank must make this call, and every rank gets the result. `comm`, an
     mpi4py communicator, or `client`, a Dask client, says where to run; either is left open.
-    `start` may also be a result, or values by name.
+    `start` may also be a result, or values by name; for the method tenders, a list of such.
     """
     return _call(Job("solve", problem, policy=policy, callback=callback), options, log)
 

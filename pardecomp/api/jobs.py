@@ -147,7 +147,12 @@ class Job:
             task: Task = partial(_solve, problem, self.policy)
             if options.start not in SPECS["start"].words:
                 guess = self.decision if options.start == GIVEN else options.start
-                task = partial(started_from, _values(guess, problem), task)
+                guesses = guess if isinstance(guess, list | tuple) else [guess]
+                method = asked_method(options)
+                if len(guesses) != 1 and not (method and method.takes_many_starts):
+                    raise InputError("only the method tenders takes several starts")
+                for own in guesses:
+                    task = partial(started_from, _values(own, problem), task)
             return problem, task
         if self.command != "evaluate":
             return problem, {"estimate": estimate, "analyze": analyze}[self.command]

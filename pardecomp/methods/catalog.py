@@ -5,6 +5,7 @@ from dataclasses import replace
 from pardecomp import options
 from pardecomp.methods.dantzig_wolfe import DANTZIG_WOLFE
 from pardecomp.methods.extensive import EXTENSIVE
+from pardecomp.methods.factorization import FACTORIZATION
 from pardecomp.methods.hedging import HEDGING
 from pardecomp.methods.lagrangian import LAGRANGIAN
 from pardecomp.methods.lshaped import LSHAPED
@@ -12,6 +13,7 @@ from pardecomp.methods.myopic import MYOPIC
 from pardecomp.methods.nested import NESTED
 from pardecomp.methods.sampling import SAMPLING
 from pardecomp.methods.sddp import SDDP
+from pardecomp.methods.tenders import TENDERS
 
 METHODS = {
     method.name: method
@@ -25,6 +27,8 @@ METHODS = {
         SAMPLING,
         LAGRANGIAN,
         HEDGING,
+        FACTORIZATION,
+        TENDERS,
     )
 }
 SPECS = options.SPECS | {

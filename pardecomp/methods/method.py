@@ -75,6 +75,7 @@ class Method:
     draws_samples: bool = False  # even without --samples
     draws_for_each_cut: bool = False  # always, so --samples never replaces the distribution
     weighs_by_importance: bool = False
+    takes_many_starts: bool = False
     prepare: Callable[[Problem, Options], Problem] = lambda problem, _: problem
     variant_of: "Method | None" = None  # the method that users know it as
 

@@ -54,6 +54,7 @@ class Run:
         self.decision: Floats | None = None
         self.trial: Floats | None = None  # the decision that was tried last
         self.guess: Floats | None = None  # a decision to start from, which meets the first stage
+        self.guesses: list[Floats] = []  # that one, and any others
         self.watchers: list[Callable[[Iteration], None]] = []
         self.duals: Floats | None = None  # of the first stage's rows
         self.saved: dict[str, Arrays] = {}  # from a checkpoint, by the name of each part

@@ -26,6 +26,7 @@ def started_from(decision: Mapping[str, float], task: Task, problem: Problem, ru
     run.guess = nearest_point(first.relaxed, near, np.maximum(np.abs(near), 1.0))
     if run.guess is not None and not np.allclose(run.guess, x):
         run.listener.note("The start is moved to the nearest decision that meets the first stage")
+    run.guesses += [] if run.guess is None else [run.guess]
     return task(problem, run)
 
 

@@ -87,6 +87,7 @@ class Passes:
         models = unrolled(self.knowledge.models, self.periods[: len(self.knowledge.futures)])
         message = Walk(models, range(0), sample, importance, **how)
         least = _FEW_PATHS if message.by_residuals else min(_PATHS_PER_SHARD, max(4, paths // 2))
+        least *= len(set(self.futures[len(self.futures) // 2]))  # a shard sets up each one's LP
         return Walked.join(self._deal(message, paths, least))
 
     def root(self) -> Solved:

@@ -92,6 +92,20 @@ class Parametric:
     def covariance(self) -> Floats:
         return np.array([[self._moments()[1]]])
 
+    def frozen(self) -> Any:
+        """As a distribution of scipy.stats; None if it is certain."""
+        from scipy import stats
+
+        a, b = self.first, self.second
+        makers: dict[str, Callable[[], Any]] = {
+            "UNIFORM": lambda: stats.uniform(a, b - a),
+            "NORMAL": lambda: stats.norm(a, math.sqrt(b)),
+            "LOGNORM": lambda: stats.lognorm(math.sqrt(b), scale=math.exp(a)),
+            "GAMMA": lambda: stats.gamma(b, scale=a),
+            "BETA": lambda: stats.beta(a, b),
+        }
+        return makers[self.family]() if self._moments()[1] else None
+
     def _moments(self) -> tuple[float, float]:
         a, b = self.first, self.second
         moments: dict[str, Callable[[], tuple[float, float]]] = {
@@ -150,6 +164,11 @@ class Custom:
 
     def covariance(self) -> Floats:
         return self._pilot.covariance()
+
+    def frozen(self) -> Any:
+        """The source, if it is a continuous distribution of scipy.stats with a finite mean."""
+        is_known = all(hasattr(self._source, name) for name in ("pdf", "ppf", "isf"))
+        return self._source if is_known and np.isfinite(self._source.mean()) else None
 
     def _call(self, generator: np.random.Generator) -> Any:
         if hasattr(self._source, "rvs"):
