@@ -27,10 +27,23 @@ SEEDS = {
         "BLOCKS ADD\n BL B TWO 0.5\n Y COST 1\n BL B TWO 0.5\nINDEP GAMMA\n RHS NEED 1 2\n",
         "DISTRIB DISCRETE\n D 1 1\nBLOCKS LINTR\n BL B\n RV D\n RHS NEED 1\n RV U BETA 1 2\n",
         "BLOCKS MVNORMAL\n BL B\n RHS NEED 5 4\n Y COST 3 1\n CR RHS NEED\n Y COST 0.6\n",
+        "DISTRIB MVNORMAL\n BL P\n U 0 1\n V 0 9\n CV\n U V 2\nBLOCKS LINTRAN\n BL B\n RHS NEED\n"
+        " RV U\n RHS NEED 1 * a note\nBLOCKS MVNORMAL\n BL C\n Y COST 3 A 1\n CR\n A A 1\n",
     ],
     "csv": ["title\nscenario;probability;NEED;Y:COST\na;75%;2,5;1.234,5\nb;0,25;6;3\n"],
-    "dec": ["PRESOLVED 0\nNBLOCKS 1\nBLOCK 1\nNEED\nMASTERCONSS\nLIMIT\n"],
+    "dec": ["PRESOLVED 0\nNBLOCKS 1\nBLOCK 1\nNEED\nMASTERCONSS\nLIMIT\nLINKINGVARS\nX\n"],
     "lp": ["Max\n o: x + 2 y\nst\n c: x + y <= 4\nBounds\n x free\nGeneral\n y\nEnd\n"],
+    "json": [
+        '{"version":{"major":1,"minor":0},"root":{"state_variables":{"s":1},"successors":{"a":1}},'
+        '"nodes":{"a":{"subproblem":"p","successors":{"a":0.5},"realizations":[{"probability":1,'
+        '"support":{"r":2}}]}},"subproblems":{"p":{"state_variables":{"s":{"in":"i","out":"o"}},'
+        '"random_variables":["r"],"subproblem":{"variables":[{"name":"i"},{"name":"o"},'
+        '{"name":"r"}],"objective":{"sense":"min","function":{"type":"Variable","name":"o"}},'
+        '"constraints":[{"function":{"type":"ScalarQuadraticFunction","constant":0,"affine_terms":'
+        '[{"variable":"o","coefficient":1}],"quadratic_terms":[{"variable_1":"r","variable_2":"i",'
+        '"coefficient":1}]},"set":{"type":"Interval","lower":0,"upper":4}}]}}},'
+        '"validation_scenarios":[[{"node":"a","support":{"r":2}}]]}'
+    ],
     "returns": ["title\ndate,A,B\n2020-01-02,0.01,-2%\n2020-01-03,0,0.5\n"],
     "decision": ["name,value\nX,1\n", '{"format_version": 1, "first_stage": {"X": 1}}'],
 }
@@ -47,6 +60,7 @@ def main(parser, folder):
         "csv": lambda: pardecomp.read(core, scenarios=path, first_stage="X"),
         "dec": lambda: pardecomp.read(core, dec=path),
         "lp": lambda: pardecomp.read(path),
+        "json": lambda: pardecomp.read(path),
         "decision": lambda: read_decision(path, ["X"]),
         "returns": lambda: read_returns(path),
     }.get(parser, lambda: pardecomp.read(folder))
