@@ -4,6 +4,7 @@ import math
 import os
 import sys
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,7 +22,7 @@ from pardecomp.api.policy import FILE_NAME, Policy, contents, in_sample
 from pardecomp.api.problem import Deferred
 from pardecomp.api.results import Result, public
 from pardecomp.api.sof import RESULT_NAME, sof_result_text
-from pardecomp.errors import CutShortError, InputError
+from pardecomp.errors import CutShortError, InputError, InputWarning
 from pardecomp.formats.files import require_folder, write_lines
 from pardecomp.formats.tables.decisions import read_decision
 from pardecomp.formats.tables.results import write_result
@@ -167,7 +168,14 @@ class Job:
         histories = None if self.paths is None else histories_of(problem, self.paths)
         if self._validates(problem, options):
             assert problem.validation
-            histories = problem.validation.histories
+            histories, lengths, _, start = problem.validation
+            if any(start + length != problem.stages for length in lengths):
+                warnings.warn(
+                    f"each validation scenario is followed for {problem.stages - start} node(s): "
+                    "a longer one is cut off, and a shorter one is filled up in the statistics",
+                    InputWarning,
+                    stacklevel=2,
+                )
         return problem, partial(simulate, knowledge, histories)
 
     def _validates(self, problem: Problem, options: Options) -> bool:

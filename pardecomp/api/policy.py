@@ -19,7 +19,7 @@ from pardecomp.methods.sddp.passes import Knowledge
 from pardecomp.methods.sddp.storage import pack, unpack
 from pardecomp.methods.sddp.units import in_units, named_units
 from pardecomp.model.arrays import Floats
-from pardecomp.model.entries import Entries, Kind
+from pardecomp.model.entries import Kind
 from pardecomp.model.fingerprint import fingerprint
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.lags import original_name
@@ -60,7 +60,7 @@ class Policy:
         names = self._problem.names.stages
         t = _index(names.index(stage) if stage in names else stage, len(names), "the stage")
         period, state = self._periods[t], state or {}
-        markov = _index(markov_state, period.markov_states, "the Markov state")
+        markov, values = self._node(t, markov_state, outcome)
         for missing in (name for name in period.input_names if name not in state):
             raise InputError(f"the state has no {missing!r}{suggestion(missing, state)}")
         inputs = numbers(
@@ -69,7 +69,7 @@ class Policy:
         units = self._named_units
         inputs /= [units[name] for name in period.input_names]
         lp, inputs = NodeLp(period, self._models[t][markov], "highs"), period.domain.encoded(inputs)
-        values = period.values(markov, self._noise(t, outcome))
+
         solved = lp.solve(inputs[None, :], values, Tally(), record=True)
         if solved.verdicts[0] != SOLVED:
             verdict = "infeasible" if solved.verdicts[0] == INFEASIBLE else "unbounded"
@@ -115,21 +115,37 @@ class Policy:
         units = self._named_units, self._units.objective
         return in_units(self._knowledge, self._periods, *units).models
 
-    def _noise(self, t: int, outcome: int | Mapping[str, float]) -> Floats:
-        noise, problem = self._periods[t].noise, self._problem
+    def _node(self, t: int, state: int, outcome: int | Mapping[str, float]) -> tuple[int, Floats]:
+        """Its Markov state in the lattice, where the user's may have one for each outcome."""
+        period, problem = self._periods[t], self._problem
+        owners = (
+            np.arange(period.markov_states) if period.step.owners is None else period.step.owners
+        )
+        if not len(
+            own := np.flatnonzero(owners == _index(state, owners.max() + 1, "the Markov state"))
+        ):
+            raise InputError(f"stage {period.name!r} is never in the Markov state {state}")
         if not isinstance(outcome, Mapping):
-            if noise.count > 2**62:
+            if period.noise.count > 2**62:
                 raise InputError("this stage's outcomes have no numbers; give the values by name")
-            number = _index(outcome, noise.count, "the outcome")
-            return noise.take(number, number + 1)[1]
+            number, at = divmod(
+                _index(outcome, period.noise.count * len(own), "the outcome"), len(own)
+            )
+            return int(own[at]), period.values(own[at], period.noise.take(number, number + 1)[1])
         assert not isinstance(problem.uncertainty, Tree)
-        entries: Entries = as_lattice(problem.uncertainty).noise.outcomes(t).entries
+        entries, table = as_lattice(problem.uncertainty).entries_of(t), period.step.values[own]
+        values = period.values(own[0], np.full((1, len(period.noise.entries)), np.nan))[0]
+        values[: table.shape[1]][(table != table[0]).any(axis=0)] = np.nan
         given = {address_of(problem, name): value for name, value in outcome.items()}
-        if set(given) != set(entries.addresses()):
-            raise InputError(f"name all {len(entries)} random entries of this stage, and no others")
-        values = numbers([given[at] for at in entries.addresses()], "the outcome", len(entries))
-        values *= self._units.factors(entries)
-        return np.where(entries.are(Kind.COST) & problem.maximize, -values, values)[None, :]
+        is_given = np.array([at in given for at in entries.addresses()], bool)
+        if is_given.sum() < len(given) or np.isnan(values[~is_given]).any():
+            count = np.isnan(values).sum()
+            raise InputError(f"name all {count} random entries of this stage, and no others")
+        entries = entries[is_given]
+        found = numbers([given[at] for at in entries.addresses()], "the outcome", len(entries))
+        found *= self._units.factors(entries) * problem.discounts_of(entries)
+        values[is_given] = np.where(entries.are(Kind.COST) & problem.maximize, -found, found)
+        return int(own[0]), values[None, :]
 
 
 def contents(policy: "Policy | str | os.PathLike[str]", problem: Problem) -> tuple[Knowledge, str]:
@@ -150,12 +166,21 @@ def in_sample(problem: Problem, knowledge: Knowledge) -> Problem:
     return replace(problem, uncertainty=problem.uncertainty.sampled(knowledge.sample))
 
 
-def _states(periods: list[Period]) -> list[Any]:
-    return [[period.markov_states, *period.input_names] for period in periods]
+def _states(periods: list[Period], *, with_digits: bool = True) -> list[Any]:
+    """What each stage's cuts are over."""
+    found: list[list[Any]] = [[period.markov_states, *period.input_names] for period in periods]
+    for own, period in zip(found, periods, strict=True):
+        if with_digits and len(places := period.domain.digits[0]):
+            own.append({"digits": places.tolist(), "from": period.domain.lower[places].tolist()})
+        if period.repeats is not None:
+            own.append({"repeats": period.repeats})
+    return found
 
 
 def _require_fit(policy: Policy, states: list[Any], maximize: bool, origin: str) -> None:
-    if (_states(policy._periods), policy._problem.maximize) != (states, maximize):
+    """A policy for the relaxation fits too."""
+    fitting = _states(policy._periods), _states(policy._periods, with_digits=False)
+    if states not in fitting or policy._problem.maximize != maximize:
         raise InputError(f"{origin}: it was made for other stages, states or sense than these")
 
 

@@ -135,12 +135,13 @@ def _constraint(function: dict[str, Any], low: float, high: float) -> dict[str, 
 
 def sof_result_text(problem: Problem, result: Result) -> str:
     """From a simulation of the validation scenarios. A path ends where it has no solution."""
-    known = problem.validation
+    known, discounts = problem.validation, problem.discounts
     assert known
+    assert discounts is not None
     assert result.nodes
     scenarios: list[list[dict[str, Any]]] = [[] for _ in known.lengths]
     for t, stage in list(enumerate(result.nodes))[known.start :]:
-        suffix, costs = f"[{stage.name}]", stage.decisions[OWN_COST] / known.discounts[t]
+        suffix, costs = f"[{stage.name}]", stage.decisions[OWN_COST] / discounts[t]
         table = {name.removesuffix(suffix): own for name, own in stage.decisions.items()}
         names = [name for name in table if name not in (OWN_COST, CONSTANT)]
         for path, visits in enumerate(scenarios):

@@ -11,7 +11,7 @@ import numpy as np
 
 from pardecomp.errors import InputError
 from pardecomp.model.arrays import Floats, Ints
-from pardecomp.model.entries import Entries
+from pardecomp.model.entries import Entries, Kind
 from pardecomp.model.limits import MAX_NUMBERS
 from pardecomp.model.program import LinearProgram
 from pardecomp.model.uncertainty.independent import Independent
@@ -64,7 +64,6 @@ class Validation(NamedTuple):
     lengths: list[int]
     checksum: str
     start: int  # the stage of the paths' first nodes
-    discounts: Floats  # that each stage's costs have been multiplied by
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -91,6 +90,7 @@ class Problem:
     repeats: int | None = None  # in a cycle: the stage of which the last one is the next visit
     stage_risks: tuple[tuple[float, float], ...] = ()  # as `risk`, for each stage's outcomes
     validation: Validation | None = None
+    discounts: Floats | None = None  # that each stage's own costs have been multiplied by
 
     @property
     def name(self) -> str:
@@ -132,6 +132,12 @@ class Problem:
 
     def columns_of(self, stage: int) -> Ints:
         return np.flatnonzero(self.column_stage == stage)
+
+    def discounts_of(self, entries: Entries) -> Floats:
+        """What a number that the user gives for each of these is multiplied by."""
+        if self.discounts is None:
+            return np.ones(len(entries))
+        return np.where(entries.are(Kind.COST), self.discounts[self.stage_of(entries)], 1.0)
 
     def stage_of(self, entries: Entries) -> Ints:
         return entries.owners(self.row_stage, self.column_stage)

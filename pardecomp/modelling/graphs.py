@@ -32,6 +32,7 @@ class Node(NamedTuple):
     chances: Floats
     states: Mapping[str, tuple[str, str]]  # the incoming and outgoing column of each
     successors: Mapping[Hashable, float]  # what these lack of 1 is a discount
+    number: int | None = None  # among its stage's, if the user has one for it
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class _Layer(NamedTuple):
     states: Mapping[str, tuple[str, str]]
     owners: Ints  # each Markov state's node
     weights: Floats  # and its chance, given that node
+    numbers: Ints  # of the nodes
     step: tuple[Entries, Floats]
     noise: tuple[Entries, Floats, Floats]
     tests: tuple[Ints, Floats]
@@ -78,9 +80,9 @@ def as_problem(graph: Graph) -> Problem:
         tested = [_discounted(own, at) for own, at in zip(layers, discounts, strict=True)]
         histories = Histories(*map(list, zip(*(own.tests for own in tested), strict=True)))
         lengths = [len(path) - is_padded for path in graph.tests]
-        known = Validation(histories, lengths, graph.checksum, int(is_padded), discounts)
+        known = Validation(histories, lengths, graph.checksum, int(is_padded))
         problem = replace(problem, validation=known)
-    return replace(problem, repeats=repeats)
+    return replace(problem, repeats=repeats, discounts=discounts)
 
 
 def _starts_at_random(graph: Graph) -> bool:
@@ -130,6 +132,10 @@ def _layer(graph: Graph, keys: list[Hashable], t: int, label: str, is_one_factor
     if any(own.states != nodes[0].states for own in nodes):
         raise InputError(f"{where}: its nodes must name their states' columns alike")
     models = [model for own in nodes for model in own.models]
+    wanted = {name for pair in nodes[0].states.values() for name in pair}
+    for known in (model.names.columns for model in models):
+        for missing in sorted(wanted.difference(known)):
+            raise InputError(f"{where} has no column {missing!r}{suggestion(missing, known)}")
     try:
         every = [difference(own, models[0]) for own in (*models, *(model for _, model in visits))]
         whole = union(models[0], every)
@@ -155,8 +161,16 @@ def _layer(graph: Graph, keys: list[Hashable], t: int, label: str, is_one_factor
     markov = np.searchsorted(owners, [keys.index(key) for key, _ in visits]) * (not is_one_factor)
     tests = markov, np.hstack([tried[:, ~is_noise], tried[:, is_noise]])
     step = entries[~is_noise], table[:, ~is_noise]
+    numbers = np.array([at if own.number is None else own.number for at, own in enumerate(nodes)])
     return _Layer(
-        _with_own_constant(whole.model), nodes[0].states, owners, weights, step, noise, tests
+        _with_own_constant(whole.model),
+        nodes[0].states,
+        owners,
+        weights,
+        numbers,
+        step,
+        noise,
+        tests,
     )
 
 
@@ -205,7 +219,9 @@ def _joined(
         columns += [f"{name}[{label}]" for name in model.names.columns]
 
         entries, values = _shifted(layer.step[0], top, left), layer.step[1]
-        steps.append(Step(moves[t], entries, values, moves[t].sum(axis=1)))
+        steps.append(
+            Step(moves[t], entries, values, moves[t].sum(axis=1), layer.numbers[layer.owners])
+        )
         noise = _shifted(layer.noise[0], top, left), *layer.noise[1:]
         if len(layers) == 2 and len(values) > 1:  # no problem of two stages is a lattice
             noise, steps[-1] = (entries, values, moves[t][0]), Step.single()
@@ -234,8 +250,7 @@ def _state_columns(graph: Graph, layer: _Layer, label: str) -> tuple[Ints, Ints]
         raise InputError(
             f"{where}: the state {state!r} needs a first value, and columns in each node"
         )
-    for missing in (name for pair in layer.states.values() for name in pair if name not in numbers):
-        raise InputError(f"{where} has no column {missing!r}{suggestion(missing, numbers)}")
+
     places = [[numbers[name] for name in layer.states[state]] for state in graph.first_values]
     ins, outs = np.array(places, int).reshape(-1, 2).T
     return ins, outs

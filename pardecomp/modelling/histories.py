@@ -33,17 +33,22 @@ def histories_of(problem: Problem, given: Any) -> Histories:
         raise InputError(f"{table.origin} {fault} {name_of(problem, odd)!r}")
 
     def columns(entries: Entries) -> Floats:
-        return table.values[:, [places[own] for own in entries.addresses()]]
+        given = table.values[:, [places[own] for own in entries.addresses()]]
+        return given * problem.discounts_of(entries)
 
-    return Histories(
-        [_nearest(step, columns(step.entries)) for step in lattice.steps],
-        [columns(lattice.entries_of(t)) for t in range(problem.stages)],
-    )
+    markov = [np.zeros(len(table.values), int)]
+    for step in lattice.steps[1:]:
+        markov.append(_nearest(step, columns(step.entries), markov[-1]))
+    return Histories(markov, [columns(lattice.entries_of(t)) for t in range(problem.stages)])
 
 
-def _nearest(step: Step, values: Floats) -> Ints:
+def _nearest(step: Step, values: Floats, before: Ints) -> Ints:
+    """Of those that are equally near, the most likely."""
     known, values = (np.nan_to_num(own, posinf=0.0, neginf=0.0) for own in (step.values, values))
     spreads = np.ptp(known, axis=0)
-    distances = np.abs(values[:, None, :] - known) / np.where(spreads > 0, spreads, 1.0)
-    nearest: Ints = distances.sum(axis=2).argmin(axis=1)
+    distances = (np.abs(values[:, None, :] - known) / np.where(spreads > 0, spreads, 1.0)).sum(
+        axis=2
+    )
+    is_nearest = distances <= distances.min(axis=1, keepdims=True) + 1e-12
+    nearest: Ints = np.where(is_nearest, step.transitions[before], -1.0).argmax(axis=1)
     return nearest

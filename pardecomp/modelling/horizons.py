@@ -1,7 +1,7 @@
 """A problem that is given as a function from a stage and its outcome to that stage's model."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -9,9 +9,9 @@ import numpy as np
 
 from pardecomp.errors import InputError
 from pardecomp.model.arrays import Floats
-from pardecomp.model.problem import Problem
+from pardecomp.model.problem import Problem, deterministic
 from pardecomp.modelling.graphs import START, Graph, Node, as_problem
-from pardecomp.modelling.libraries import from_model
+from pardecomp.modelling.libraries import from_model, unfix
 from pardecomp.modelling.randomness import numbers, transitions_of
 from pardecomp.modelling.tables import chances_of
 
@@ -29,6 +29,7 @@ class Horizon:
     discount: float
     cycle: int | None
     risk: Any
+    _seen: set[str] = field(default_factory=set)  # the incoming columns that some model has
 
     def problem(self) -> Problem:
         self._check()
@@ -39,6 +40,8 @@ class Horizon:
                 onward = [] if later is None else self.discount * moves[t + 1][markov]
                 successors: dict[Hashable, float] = {(later, m): p for m, p in enumerate(onward)}
                 nodes[t, markov] = self._node(t, markov, successors)
+        for missing in sorted({own[0] for own in self.states} - self._seen):
+            raise InputError(f"no stage has the column {missing!r}")
         firsts = numbers([first for *_, first in self.states], "the first values", len(self.states))
         values = {
             outgoing: first for (_, outgoing, _), first in zip(self.states, firsts, strict=True)
@@ -98,18 +101,27 @@ class Horizon:
         if abs(chances.sum() - 1) > 1e-9:
             raise InputError(f"stage {t}: the probabilities sum to {chances.sum():.9g}")
         states = {outgoing: (incoming, outgoing) for incoming, outgoing, _ in self.states}
-        return Node([self._model(t, own) for own in outcomes], chances, states, successors)
+        return Node([self._model(t, own) for own in outcomes], chances, states, successors, markov)
 
     def _model(self, t: int, outcome: Any) -> Problem:
-        """An incoming column takes whatever the stage before leaves, so its own limits go."""
+        """An incoming column takes whatever the stage before leaves, so its own limits go.
+
+        A library may have left it out, if no row uses it.
+        """
         built = self.build(t, outcome)
+        incoming = {own[0] for own in self.states} - {own[1] for own in self.states}
+        unfix(built, incoming)
         try:
             model = from_model(built)
         except InputError as error:
             raise InputError(f"stage {t}: {error}") from None
         if model.stages > 1:
             raise InputError("the function must return a model of one stage")
-        incoming = {own[0] for own in self.states} - {own[1] for own in self.states}
+        self._seen.update(own[0] for own in self.states if own[0] in model.names.columns)
+        if lacking := sorted(incoming.difference(model.names.columns)):
+            wider = model.core.with_columns(*np.zeros((3, len(lacking))))
+            names = model.names.rows, (*model.names.columns, *lacking)
+            model = deterministic(model.name, wider, *names, maximize=model.maximize)
         core, is_given = model.core, np.array([name in incoming for name in model.names.columns])
         lower, upper = (
             np.where(is_given, -np.inf, core.lower),

@@ -1,6 +1,6 @@
 """Takes a model from a modelling library, and writes a solution back. No library is required."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from pardecomp.errors import InputError
@@ -28,6 +28,12 @@ def from_model(model: Any) -> Problem:
     if library := _library_of(model):
         return _READERS[library](model)
     raise InputError(f"expected a model of Pyomo, linopy, PuLP, highspy or PyPSA, not {model!r}")
+
+
+def unfix(model: Any, names: Collection[str]) -> None:
+    """Pyomo alone takes a fixed variable out of the rows, for the number that it is fixed at."""
+    if _library_of(model) == "pyomo":
+        pyomo.unfix(model, names)
 
 
 def write_back(model: Any, solution_of: Callable[[object], Solution], scenario: object) -> None:

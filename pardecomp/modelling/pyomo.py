@@ -1,6 +1,7 @@
 """Takes a model from Pyomo, of `pyomo.environ` or `pyomo.kernel`."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -58,6 +59,14 @@ def _place(model: Any) -> Place | None:
         tuple(node.name for node in nodes),
         None if chance in ("uniform", None) else float(chance),
     )
+
+
+def unfix(model: Any, names: Collection[str]) -> None:
+    from pyomo import environ
+
+    for variable in model.component_data_objects(environ.Var, active=True):
+        if variable.fixed and variable.name in names:
+            variable.fixed = False
 
 
 def write_pyomo(model: Any, solution: Solution) -> None:

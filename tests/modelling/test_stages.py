@@ -6,6 +6,8 @@ from pathlib import Path
 
 import highspy
 import numpy as np
+import pulp
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, strategies
 
@@ -159,10 +161,77 @@ def test_a_policy_follows_historical_paths():
         pardecomp.evaluate(problem, policy=policy, paths={"balance[1]": [1]})
 
 
+def test_a_decision_is_for_the_users_own_markov_state():
+    moves = [[1], weather(0), weather(1)]
+    problem = pardecomp.Problem.from_stages(
+        inventory(),
+        3,
+        STATES,
+        outcomes=lambda t, m: by_weather(t, m) if t else [2],
+        transitions=moves,
+    )
+    policy = pardecomp.solve(problem, method="sddp").policy
+    for outcome, demand in ((2, 5), ({"balance[2]": 4.4}, 4.4)):
+        decision = policy.decide(2, {"stock[1]": 0}, outcome, markov_state=1)
+        assert decision["order[2]"] == pytest.approx(demand)
+
+
+def in_pulp(stage, outcome):
+    m, (old, stock, buy) = (
+        pulp.LpProblem(),
+        (pulp.LpVariable(n, 0) for n in ("old", "stock", "buy")),
+    )
+    m += (1 + 4 * stage) * buy
+    m += stock == outcome * old + buy - 5 * stage
+    return m
+
+
+def in_pyomo(stage, outcome):
+    m = pyo.ConcreteModel()
+    m.old, m.stock, m.buy = (pyo.Var(bounds=(0, None)) for _ in range(3))
+    m.old.fix(0)
+    m.cost = pyo.Objective(expr=(1 + 4 * stage) * m.buy)
+    m.balance = pyo.Constraint(expr=m.stock == outcome * m.old + m.buy - 5 * stage)
+    return m
+
+
+@pytest.mark.parametrize("build", [in_pulp, in_pyomo])
+def test_an_incoming_column_that_a_library_drops_still_links_the_stages(build):
+    """The stock may spoil. Buying 5 early costs 5, and saves 25 half the time."""
+    problem = pardecomp.Problem.from_stages(
+        build, 2, [("old", "stock", 0)], outcomes=lambda t: [0, 1] if t else [1]
+    )
+    assert pardecomp.solve(problem).objective == pytest.approx(17.5)
+
+
+def test_given_prices_are_discounted_as_the_stages_own_are():
+    def build(stage, price):
+        return pardecomp.Problem.from_arrays([price, 7], [[1, 1]], 2, columns=["buy", "shed"])
+
+    problem = pardecomp.Problem.from_stages(
+        build, 3, [], outcomes=lambda t: [1, 4] if t else [1], discount=0.5
+    )
+    policy = pardecomp.solve(problem, method="sddp").policy
+    assert policy.decide(2, {}, {"buy[2]:objective": 4})["buy[2]"] == 2
+    paths = {"buy[1]:objective": [4], "buy[2]:objective": [4]}
+    assert pardecomp.evaluate(problem, policy=policy, paths=paths).objective == pytest.approx(8)
+
+
+def test_a_policy_for_the_relaxation_fits_and_one_for_whole_stocks_does_not_go_back():
+    problem = pardecomp.Problem.from_stages(inventory(5), 3, STATES, outcomes=[2])
+    relaxed, whole = (pardecomp.solve(problem, method="sddp", relax=own) for own in (True, False))
+    assert (
+        pardecomp.evaluate(problem, policy=relaxed.policy, samples=2).objective >= whole.objective
+    )
+    with pytest.raises(pardecomp.InputError, match="other stages, states"):
+        pardecomp.evaluate(problem, policy=whole.policy, relax=True)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"states": [("old", "stok", 0)]}, "no column 'stok'"),
+        ({"states": [("olt", "stock", 0)]}, "no stage has the column 'olt'"),
         ({"cycle": 0}, "below 1 in a cycle"),
         ({"probabilities": [0.5, 0.4]}, "sum to 0.9"),
         ({"transitions": [[1]]}, "expected 2 transition"),

@@ -105,8 +105,8 @@ class _StochReader:
                 raise records.error(
                     "expected a set, a row, and the costs of a shortage and a surplus"
                 )
-            if words[0] != (first := core.sets.setdefault("SIMPLE", words[0])):
-                records.warn(f"only the first SIMPLE set, {first!r}, is used; not {words[0]!r}")
+            if words[0] != (first := core.sets.setdefault(f"SIMPLE {words[1]}", words[0])):
+                records.warn(f"only the row's first SIMPLE set, {first!r}, is used")
                 continue
             if words[1] not in core.rows:
                 raise records.unknown("row", words[1], core.rows)

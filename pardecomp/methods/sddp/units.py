@@ -25,6 +25,13 @@ def in_units(
     for futures, later in zip(knowledge.futures, periods[1:], strict=False):
         units = np.ones(len(later.stage.inputs))
         units[: len(later.input_names)] = [columns[name] for name in later.input_names]
+        for future in set(futures):
+            if lacking := len(units) - future.pool.slopes.shape[1]:  # it was for the relaxation
+                future.pool = future.pool._replace(
+                    slopes=np.pad(future.pool.slopes, ((0, 0), (0, lacking)))
+                )
+                future.points = np.zeros((0, len(units)))
+                future.publish()
         for future in set(futures) if objective != 1 or (units != 1).any() else ():
             pool = future.pool
             slopes = pool.slopes * units

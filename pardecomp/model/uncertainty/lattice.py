@@ -24,6 +24,7 @@ class Step:
     entries: Entries
     values: Floats  # states by entries
     discounts: Floats | float = 1.0  # what each row of the transitions is meant to sum to
+    owners: Ints | None = None  # the user's Markov states, if these stand for their outcomes too
 
     @classmethod
     def single(cls) -> "Step":
