@@ -8,6 +8,7 @@ import threading
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -32,13 +33,18 @@ class Workshop:
 
     def __init__(self, build: Callable[[Any], Any], token: bytes = b"") -> None:
         self._build, self._token = build, token or os.urandom(16)
+        self._frozen = b""
         self._models: dict[int, Problem] = {}
         self._last_keys: Ints = np.zeros(0, int)
         self.differences: dict[int, Difference] = {}
         _WORKSHOPS[self._token] = self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _workshop_of, (self._token, packed(self._build))
+        if not self._frozen:  # from now on, the variables that it reads may change in the program
+            self._frozen = frozen = packed(self._build)
+            thawed = cache(lambda: unpacked(frozen))
+            self._build = lambda scenario: thawed()(scenario)
+        return _workshop_of, (self._token, self._frozen)
 
     def prepare(self, number: int, scenario: Labelled) -> Problem:
         """Its model, which is kept until `difference` needs it."""

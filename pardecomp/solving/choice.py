@@ -49,9 +49,13 @@ def for_training(options: Options) -> Options:
     return replace(options, method=trainers[0]) if options.method == "auto" else options
 
 
-def choose_method(problem: Problem, options: Options, *, is_parallel: bool) -> tuple[Method, str]:
-    """The method, and the reason for it if it was not asked for."""
+def choose_method(
+    problem: Problem, options: Options, *, is_parallel: bool, resumed: str = ""
+) -> tuple[Method, str]:
+    """The method, and the reason for it if it was not asked for. `resumed` is a checkpoint's."""
     method, reason = asked_method(options), ""
+    if method is None and resumed in METHODS and not _misfits(METHODS[resumed], options):
+        method, reason = METHODS[resumed], "the checkpoint is its own"
     if method is None:
         method, reason = _best_method(problem, options, is_parallel)
         is_alone = method is EXTENSIVE and problem.core.integer.any()  # the workers then idle
@@ -78,7 +82,8 @@ def _best_method(problem: Problem, options: Options, is_parallel: bool) -> tuple
             Integers.of(problem) > Integers.IN_FIRST_STAGE
             and extensive_size(problem).total > _SMALL_MIP
         )
-        if options.cvar_weight or is_large or sum(problem.uncertainty.nodes()) > _LARGE_TREE:
+        is_large = is_large or sum(problem.uncertainty.nodes()) > _LARGE_TREE
+        if options.cvar_weight or (is_large and not _misfits(SDDP, options)):
             return SDDP, "there are integers, and too many scenarios to solve whole"
     if Integers.of(problem) > Integers.IN_FIRST_STAGE:
         return _for_integer_recourse(problem, options)

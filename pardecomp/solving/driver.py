@@ -62,7 +62,10 @@ def solve(problem: Problem, run: Run, start: Knowledge | None = None) -> Finding
         risky = with_cvar(problem, options.cvar_weight, options.cvar_level)
     if run.guess is not None:  # the CVaR's threshold starts at zero
         run.guess = np.append(run.guess, np.zeros(len(risky.columns_of(0)) - len(run.guess)))
-    method, reason = choose_method(risky, options, is_parallel=run.team.backend != "local")
+    resumed = _saved_setting(run).partition(" ")[0]
+    method, reason = choose_method(
+        risky, options, is_parallel=run.team.backend != "local", resumed=resumed
+    )
     run.listener.note(f"Method: {method.name}" + (f" ({reason})" if reason else ""))
     _require_sense(method, risky, options)
     problem = method.prepare(problem if method.has_own_risk else risky, options)
@@ -102,13 +105,18 @@ def _require_sense(method: Method, problem: Problem, options: Options) -> None:
         require_buildable(problem)
 
 
+def _saved_setting(run: Run) -> str:
+    return run.saved["setting"]["text"].tobytes().decode() if "setting" in run.saved else ""
+
+
 def _require_same_setting(method: str, problem: Problem, run: Run) -> None:
     """A checkpoint's cuts and bounds hold only for what was chosen when they were made."""
     setting = method
     if sample := problem.sample:
         setting += f" on {sample.size} {sample.sampler} samples of seed {sample.seed}"
-    saved = run.keep("setting", lambda: {"text": np.frombuffer(setting.encode(), np.uint8)})
-    if saved and (was := saved["text"].tobytes().decode()) != setting:
+    was = _saved_setting(run)
+    run.keep("setting", lambda: {"text": np.frombuffer(setting.encode(), np.uint8)})
+    if was and was != setting:
         raise InputError(
             f"{run.options.checkpoint}: it was saved by {was}, and this run is {setting}; "
             "resume it with the same options"

@@ -6,6 +6,7 @@ from hypothesis import assume, given, strategies
 
 import pardecomp
 from pardecomp.lp.integers import optimum
+from pardecomp.methods.lagrangian import LAGRANGIAN
 from pardecomp.methods.sddp.horizon import obstacle
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch
@@ -136,3 +137,39 @@ def test_sslp_has_the_same_bits_on_ranks():
     assert (alone["method"], alone["objective"]) == ("lshaped", pytest.approx(-121.6))
     keys = "method", "lower_bound", "upper_bound", "iterations", "work"
     assert [alone[key] for key in keys] == [ranked[key] for key in keys]
+
+
+def knapsacks(seed):
+    rng = np.random.default_rng(seed)
+    matrix = np.hstack([-rng.uniform(0, 25, (2, 3)), rng.uniform(3, 12, (2, 10))])
+    cost = np.r_[rng.uniform(5, 20, 3), -rng.uniform(5, 12, 10)]
+    problem = pardecomp.Problem.from_arrays(cost, matrix, row_upper=10, upper=1, integer=True)
+    return problem.with_stages(["c0", "c1", "c2"]).with_scenarios(
+        {row: rng.uniform(5, 40, 4) for row in ("r0", "r1")}
+    )
+
+
+def test_a_decision_that_was_costed_roughly_is_costed_again_when_all_agree_on_it():
+    result = pardecomp.solve(knapsacks(69), method="lagrangian")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-45.795667))
+
+
+def test_auto_resumes_with_the_method_that_an_earlier_version_chose(tmp_path, monkeypatch):
+    problem, path = knapsacks(69), tmp_path / "saved"
+    with monkeypatch.context() as patch:
+        patch.setattr("pardecomp.solving.choice._best_method", lambda *_: (LAGRANGIAN, ""))
+        pardecomp.solve(problem, checkpoint=path, max_iterations=1)
+    result = pardecomp.solve(problem, checkpoint=path, resume=True)
+    assert (result.method, result.objective) == ("lagrangian", pytest.approx(-45.795667))
+
+
+def test_a_tighter_gap_opens_the_boxes_that_a_checkpoint_dropped(tmp_path):
+    rng, path = np.random.default_rng(2), tmp_path / "saved"
+    matrix = np.hstack([rng.uniform(0.5, 1.5, (2, 2)), 2 * np.eye(2)])
+    problem = pardecomp.Problem.from_arrays([1, 1, 2.3, 2.6], matrix, 1, upper=9, integer=True)
+    problem = problem.with_stages(["c0", "c1"]).with_scenarios(
+        {row: rng.uniform(2, 12, 4) for row in ("r0", "r1")}
+    )
+    assert pardecomp.solve(problem, method="lagrangian", gap=1e-2, checkpoint=path).gap > 1e-3
+    result = pardecomp.solve(problem, method="lagrangian", checkpoint=path, resume=True)
+    assert (result.status, result.lower_bound) == ("optimal", pytest.approx(9.3))

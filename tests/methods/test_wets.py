@@ -1,9 +1,12 @@
+from itertools import count
+
 import numpy as np
 import pytest
 from hypothesis import given, strategies
 from scipy import stats
 
 import pardecomp
+from pardecomp.methods.factorization.loop import _Simplex
 from pardecomp.model.entries import Kind
 from pardecomp.model.extensive import ExtensiveForm
 from tests.commands import needs_mpi, run_json
@@ -90,3 +93,26 @@ def test_the_same_bits_on_ranks_and_dask(method):
     keys, alone = ("lower_bound", "upper_bound", "iterations", "first_stage"), run_json(*line)
     for other in run_json(*line, ranks=3), run_json(*line, "--workers", 2):
         assert [other[key] for key in keys] == [alone[key] for key in keys]
+
+
+@pytest.mark.parametrize("period", [1, 3])
+def test_factorization_survives_the_loss_of_its_shards(monkeypatch, period):
+    rng, pivot, turns = np.random.default_rng(0), _Simplex._pivot, count(1)
+    matrix = np.hstack([rng.uniform(0, 2, (4, 4)), np.eye(4), -np.eye(4)])
+    cost = np.r_[rng.uniform(1, 2, 4), rng.uniform(2, 5, 4), rng.uniform(0, 1, 4)]
+    problem = pardecomp.Problem.from_arrays(cost, matrix, 1, 1).with_stages(
+        ["c0", "c1", "c2", "c3"]
+    )
+    problem = problem.with_scenarios({f"r{i}": rng.uniform(5, 15, 60) for i in range(4)})
+    calm = pardecomp.solve(problem, method="factorization", threads=1)
+
+    def pivot_and_lose(self, *arguments):
+        pivot(self, *arguments)
+        if not next(turns) % period:
+            self._run.team._worker._states.clear()
+            self._run.team._hand_out(range(len(self._edges) - 1))
+
+    monkeypatch.setattr(_Simplex, "_pivot", pivot_and_lose)
+    result = pardecomp.solve(problem, method="factorization", threads=1)
+    assert next(turns) > 3
+    assert (result.status, result.objective) == ("optimal", calm.objective)

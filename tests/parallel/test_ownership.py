@@ -11,6 +11,7 @@ from pardecomp.model.fingerprint import fingerprint, has_fingerprint
 from pardecomp.model.uncertainty.factors import Discrete
 from pardecomp.model.uncertainty.outcomes import Outcomes
 from pardecomp.model.uncertainty.sampling import Sample
+from pardecomp.modelling.owned import Workshop
 from tests.commands import ON_RANKS, run_on
 
 MODEL = """
@@ -63,6 +64,16 @@ def test_a_function_that_draws_afresh_each_time_is_not_called_again(tmp_path, ba
     (_, _, costs, mean), _ = json.loads(run_on(backend, model(tmp_path, is_pure=False) + SOLVE))
     assert mean == pytest.approx(np.mean(costs))
     assert len((tmp_path / "log").read_text().split()) <= 203
+
+
+def test_a_function_that_has_travelled_keeps_the_values_that_it_read():
+    def build(demand):
+        return pardecomp.Problem.from_arrays([price], [[1.0]], demand)
+
+    price, workshop = 2.0, Workshop(build)
+    pickle.dumps(workshop)
+    price = 3.0
+    assert workshop.model(("first", 1.0)).core.cost.tolist() == [2.0]
 
 
 def test_a_lost_workers_scenarios_are_built_again(tmp_path, here):

@@ -113,10 +113,11 @@ class Basis:
         prices = np.linalg.solve(matrix[:, self.basic].T, own) / (self._chance or np.inf)
         return values[: len(values) - len(matrix)], prices
 
-    def exchange(self, entering: int, leaving: Limit) -> None:
+    def exchange(self, entering: int, leaving: Limit) -> Bytes:
         self.status[entering] = BASIC
         self.status[leaving.variable] = AT_LOWER if leaving.side > 0 else AT_UPPER
         self.factorize()
+        return self.status.copy()
 
     def _places(self, limits: list[Limit]) -> tuple[Ints, Floats]:
         variables, sides = [own.variable for own in limits], [own.side for own in limits]
@@ -135,14 +136,21 @@ class Bases:
     def shards(self) -> int:
         return len(self.edges) - 1
 
-    def create(self, shard: int, share: Outcomes) -> dict[int, Basis]:
+    def create(self, shard: int, share: tuple[Outcomes, dict[int, Bytes]]) -> dict[int, Basis]:
+        """A shard that was lost gets the bases that have changed since the start."""
+        outcomes, changed = share
         (first, stop), program = self.edges[shard : shard + 2], self.evaluator.stage.program
-        chances, values = share.take(first, stop)
+        chances, values = outcomes.take(first, stop)
         slacks = slack_basis(program.rows, program.columns)
         batch = Batch(chances, values, np.arange(stop - first + 1), slacks)
         self.evaluator.evaluate(batch, self.start, record=True, exhaustive=True)
         return {
-            first + at: Basis(self.evaluator, chance, values[at], batch.start_for(at).copy())
+            first + at: Basis(
+                self.evaluator,
+                chance,
+                values[at],
+                changed.get(first + at, batch.start_for(at)).copy(),
+            )
             for at, chance in enumerate(chances.tolist())
         }
 

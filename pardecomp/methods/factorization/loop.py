@@ -17,9 +17,10 @@ from pardecomp.methods.factorization.bases import Bases, Basis, Limit, Rows, Sur
 from pardecomp.methods.lshaped.start import solve_lshaped
 from pardecomp.methods.method import Ending
 from pardecomp.methods.run import Run
-from pardecomp.model.arrays import Floats, even_split
+from pardecomp.model.arrays import Bytes, Floats, even_split
 from pardecomp.model.problem import Problem
 from pardecomp.model.stage import Stage
+from pardecomp.model.uncertainty.outcomes import Outcomes
 from pardecomp.recourse import sizing
 from pardecomp.recourse.batch import Records
 from pardecomp.recourse.evaluator import Evaluator
@@ -79,7 +80,14 @@ class _Simplex:
         whole = replace(stage, folds=stage.folds.take(np.zeros(len(stage.folds.rows), bool)))
         path = sizing.recourse_path("auto", outcomes.count, stage.program.rows)
         bases = Bases(Evaluator(whole, outcomes.mean(), path), edges, start[self._inputs])
-        run.team.load(bases, lambda shard: outcomes.narrowed(*edges[shard : shard + 2]))
+        self._changed: dict[int, Bytes] = {}
+
+        def share(shard: int) -> tuple[Outcomes, dict[int, Bytes]]:
+            first, stop = edges[shard : shard + 2]
+            changed = {at: own for at, own in self._changed.items() if first <= at < stop}
+            return outcomes.narrowed(first, stop), changed
+
+        run.team.load(bases, share)
         slope = self._survey(start).slope
         self._binding = [Limit(_BOX, j, 1 if own >= 0 else -1) for j, own in enumerate(slope)]
 
@@ -96,6 +104,8 @@ class _Simplex:
                 self._pivot(survey.worst[1], multipliers)
             elif is_boxed.any() and (leans or self._radius < _WIDEST):
                 self._radius *= _GROWTH
+            elif survey.cost > run.upper + run.tolerance:
+                return Ending(Status.STALLED, "the bases are no longer feasible for the dual")
             else:  # if a side of the box is left, the problem has no vertex
                 run.lower, run.upper, run.decision = (
                     survey.cost,
@@ -139,7 +149,7 @@ class _Simplex:
         if scenario != _FIRST:  # the variable enters its scenario's basis, in place of a limit's
             places = [at for at, limit in enumerate(limits) if limit.scenario == scenario]
             entering, freed = freed, places[np.abs(rows[scenario].tableau[:, freed]).argmax()]
-            self._ask(Basis.exchange, {scenario: (entering, limits[freed])})
+            self._changed |= self._ask(Basis.exchange, {scenario: (entering, limits[freed])})
         self._binding = limits[:freed] + limits[freed + 1 :]
         self._run.tally.pivots += 1
 

@@ -45,7 +45,8 @@ def close_gap(ascend: Ascend, root: Dual, problem: Problem, run: Run) -> Status:
     whole, is_integer = _Box(run.lower, core.lower[columns], core.upper[columns]), core.integer
     boxes, gaps = _split(whole, root, is_integer[columns]), list[float]()
     least = np.array(math.inf if boxes else run.lower)  # the bound of all that have been dropped
-    if saved := run.keep("boxes", lambda: _pack(boxes, least)):
+    saved = run.keep("boxes", lambda: _pack(boxes, least))
+    if saved and saved["least"] >= run.upper - run.tolerance:  # a tighter gap needs all anew
         boxes = list(map(_Box, saved["bounds"], saved["lowers"], saved["uppers"]))
         least = saved["least"]
     run.listener.note("The dual is solved; the search now branches on the first stage")

@@ -13,6 +13,7 @@ from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Problem
 
 _REPAIRS, _SWEEPS, _LOOSE = 10, 12, 1000.0
+_AGREEMENT = 1e-8
 _LONGEST_REST = 2  # iterations without candidates, after some have failed
 
 
@@ -62,6 +63,8 @@ class Candidates:
         """
         run, state = self._run, self._fan.state
         steps = np.ptp(points[:, : self._first.columns], axis=0) / 4
+        if (steps[state] <= _AGREEMENT * (1 + np.abs(points[0, state]))).all():
+            self._try(points[0, : self._first.columns], is_exact=True)  # no later test will follow
         steps[state] = np.where(steps[state] > 0, steps[state], steps[state].mean())
         for sweep in range(_SWEEPS if self._cost < math.inf else 0):
             before = self._cost
@@ -81,13 +84,14 @@ class Candidates:
         self._try(wanted, self._scales)
         return self._cost < before
 
-    def _try(self, wanted: Floats, scales: Floats | float = 1.0) -> None:
+    def _try(self, wanted: Floats, scales: Floats | float = 1.0, *, is_exact: bool = False) -> None:
+        """Unless `is_exact`, a point is tested once, and its MIPs only as well as the gap needs."""
         run = self._run
         for _ in range(_REPAIRS):
             if (nearest := nearest_point(self._first, wanted, scales)) is None:
                 raise NoDecisionError
             x = nearest
-            is_known = x.tobytes() in self._tried
+            is_known = x.tobytes() in self._tried and not is_exact
             self._tried |= {x.tobytes(), wanted.tobytes()}
             if is_known or run.is_closed:
                 return
@@ -100,7 +104,7 @@ class Candidates:
             rows = Matrix.from_dense(-np.array([cut.slope for cut in cuts]))
             self._first = self._first.with_rows(rows, np.array([cut.intercept for cut in cuts]))
         if self._fan.has_integer_recourse and own + cost < self._cost:
-            cost, _ = self._fan.test(x, is_integer=True)
+            cost, _ = self._fan.test(x, is_integer=True, is_exact=is_exact)
         if cost == -math.inf:
             run.decision = x
             raise OpenError

@@ -111,9 +111,11 @@ class Fan:
             raise CutShortError
         return columns, np.array(points)
 
-    def test(self, x: Floats, *, is_integer: bool) -> tuple[float, list[FeasibilityCut]]:
+    def test(
+        self, x: Floats, *, is_integer: bool, is_exact: bool = False
+    ) -> tuple[float, list[FeasibilityCut]]:
         """The expected recourse cost, and cuts in the first stage's columns if it is infinite."""
-        gap = self._run.upper - self._run.lower
+        gap = 0.0 if is_exact else self._run.upper - self._run.lower
         gap = _TEST_SHARE * gap if self._run.tolerance < _TEST_SHARE * gap < np.inf else 0.0
         replies = gather(self._run.team.ask(Test(x[self.state], is_integer, gap)), self._run)
         cuts = [
