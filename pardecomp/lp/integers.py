@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from pardecomp.model.arrays import Floats
 from pardecomp.model.matrix import Matrix
 from pardecomp.model.program import LinearProgram
 
-QUICK: dict[str, Setting] = {
+QUICK: dict[str, Any] = {
     f"mip_heuristic_run_{name}": False
     for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
 }
@@ -44,9 +45,10 @@ def solve_mip(
     gaps: tuple[float, float],
     seconds: float = math.inf,
     stop_when: Callable[[], bool] | None = None,
+    enough: float = math.inf,
     **settings: Setting,
 ) -> Found:
-    """`gaps` are the relative and the absolute one. Either suffices."""
+    """`gaps` are the relative and the absolute one. Either suffices, as does a bound `enough`."""
     found, deadline = Found(), time.perf_counter() + seconds
     settings |= {"presolve": "on", "mip_rel_gap": gaps[0], "mip_abs_gap": gaps[1]}
     branches = [(-math.inf, program)]
@@ -56,6 +58,7 @@ def solve_mip(
         inherited, branch = branches.pop()
         solver = Solver(_below(branch, found.objective), **settings)
         solver.limit_time(deadline - time.perf_counter())
+        solver.enough, enough = enough, math.inf  # only the first branch bounds the whole
         if stop_when:
             solver.stop_when(stop_when)
         verdict = solver.solve()

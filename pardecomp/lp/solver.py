@@ -83,10 +83,15 @@ class _Watch:
         self.begin(None)
         for name in ("cbSimplexInterrupt", "cbIpmInterrupt", "cbMipInterrupt"):
             getattr(highs, name).subscribe(self._poll)
+        highs.cbMipInterrupt.subscribe(self._compare)
 
-    def begin(self, condition: Callable[[], bool] | None) -> None:
+    def begin(self, condition: Callable[[], bool] | None, enough: float = math.inf) -> None:
         self._condition, self._due = condition, time.perf_counter() + _GRACE_SECONDS
-        self.has_cut_short = False
+        self._enough, self.has_cut_short = enough, False
+
+    def _compare(self, event: Any) -> None:
+        if self._enough <= event.data_out.mip_dual_bound < math.inf:
+            event.interrupt()
 
     def _poll(self, event: Any) -> None:
         if not self._condition and time.perf_counter() > self._due:
@@ -102,6 +107,7 @@ class Solver:
         self.pivots = 0
         self._condition: Callable[[], bool] | None = None
         self._watch: _Watch | None = None
+        self.enough = math.inf  # a bound at which the next branch and bound ends as `STOPPED`
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self.set(output_flag=False, threads=1, small_matrix_value=SMALLEST_COEFFICIENT)
         self.set(infinite_cost=math.inf, large_matrix_value=math.inf)
@@ -274,7 +280,8 @@ class Solver:
         highs = self._highs
         if self._condition or self._integer or highs.getNumNz() > _WORTH_WATCHING:
             self._watch = self._watch or _Watch(highs)
-            self._watch.begin(self._condition)
+            self._watch.begin(self._condition, self.enough)
+            self.enough = math.inf
         if not self._integer:  # a cap turns cycling into a retry
             size = highs.getNumRow() + highs.getNumCol()
             self.set(simplex_iteration_limit=min(_PIVOTS_PER_VARIABLE * size + 1000, 2**31 - 1))

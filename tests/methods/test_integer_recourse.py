@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import assume, given, strategies
 import pardecomp
 from pardecomp.lp.integers import optimum
 from pardecomp.methods.lagrangian import LAGRANGIAN
+from pardecomp.methods.lshaped.integers import IntegerMaster
 from pardecomp.methods.sddp.horizon import obstacle
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch
@@ -156,8 +158,8 @@ def test_a_decision_that_was_costed_roughly_is_costed_again_when_all_agree_on_it
 
 def test_auto_resumes_with_the_method_that_an_earlier_version_chose(tmp_path, monkeypatch):
     problem, path = knapsacks(69), tmp_path / "saved"
-    with monkeypatch.context() as patch:
-        patch.setattr("pardecomp.solving.choice._best_method", lambda *_: (LAGRANGIAN, ""))
+    with monkeypatch.context() as earlier:
+        earlier.setattr("pardecomp.solving.choice._best_method", lambda *_: (LAGRANGIAN, ""))
         pardecomp.solve(problem, checkpoint=path, max_iterations=1)
     result = pardecomp.solve(problem, checkpoint=path, resume=True)
     assert (result.method, result.objective) == ("lagrangian", pytest.approx(-45.795667))
@@ -173,3 +175,15 @@ def test_a_tighter_gap_opens_the_boxes_that_a_checkpoint_dropped(tmp_path):
     assert pardecomp.solve(problem, method="lagrangian", gap=1e-2, checkpoint=path).gap > 1e-3
     result = pardecomp.solve(problem, method="lagrangian", checkpoint=path, resume=True)
     assert (result.status, result.lower_bound) == ("optimal", pytest.approx(9.3))
+
+
+@given(seeds, strategies.sampled_from([1e-6, 0.1]))
+def test_a_master_in_highs_that_stops_once_the_gap_is_closed_keeps_true_bounds(seed, gap):
+    problem = binary_first(seed)
+    whole = pardecomp.solve(problem, method="extensive")
+    with patch.object(IntegerMaster, "_search", return_value=None):
+        result = pardecomp.solve(problem, method="lshaped", gap=gap)
+    assert result.status == whole.status
+    if whole.status == "optimal":
+        slack = 1e-5 * (1 + abs(whole.objective))
+        assert result.lower_bound - slack <= whole.objective <= result.upper_bound + slack

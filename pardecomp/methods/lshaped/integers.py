@@ -23,6 +23,7 @@ from pardecomp.results.records import Status
 _RELAXATION_GAP, _TOLERANCE = 1e-4, 1e-8
 _RUNNERS_UP, _STEPS_PER_BRANCHING, _MOST_NEIGHBORS = 10, 20, 200
 _FEW_INTEGERS = 100
+_CLOSING_SHARE = 0.98  # of the tolerance: a bound this near to the best cost ends the search
 _STEEPEST = 1e7  # times the objective: the slope on an integer up to which a bound is believed
 _MIP_SHARE, _ROUGHEST = 0.7, 1e-2  # the master's gap: as a share of the wanted one, and at most
 
@@ -177,17 +178,21 @@ class IntegerMaster(Master):
         run, program = self._run, self._program()
         has_objective, gap = self._has_objective and gap is not None, gap or 0.0
         program = replace(program, cost=program.cost * has_objective)
+        is_bound = has_objective and self._has_cut.all()
+        closing = run.upper - _CLOSING_SHARE * run.tolerance if is_bound else math.inf
+        may_close = math.isfinite(closing) and self._is_sure(closing, self._tightened())
         found = solve_mip(
             program,
             (gap, gap * self._weight * run.scale_at(0.0)),
             run.seconds_left,
             run.is_interrupted,
+            closing * self._weight if may_close else math.inf,
             mip_improving_solution_save=True,
             mip_feasibility_tolerance=1e-8,
             **(QUICK if len(self._integers) <= _FEW_INTEGERS else {}),
         )
         is_sure = self._is_sure(found.bound / self._weight, self._tightened())
-        if is_sure and math.isfinite(found.bound) and has_objective and self._has_cut.all():
+        if is_sure and math.isfinite(found.bound) and is_bound:
             self.bound = max(self.bound, found.bound / self._weight)
             run.prove(self.bound)
         if found.verdict == Verdict.STOPPED:
