@@ -1,6 +1,7 @@
 """Which worker owns which shard, at first and once times are known. It never changes a result."""
 
-from collections.abc import Sequence
+import pickle
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from pardecomp.model.arrays import Floats, Ints, even_split
 _MOST_LAPS, _SHORTEST_LAP = 4, 8
 _LEAST_GAIN = 0.04  # of the round's length
 _LEAST_SECONDS = 0.005  # a move costs a round of messages
-_MOST_MOVES = 32
+_MOST_MOVES, _MOST_BYTES = 32, 8 * 2**20  # at a time; they pass through the master
 
 
 def laps(shards: int) -> int:
@@ -48,3 +49,14 @@ def moves(owners: Ints, seconds: Floats, workers: Sequence[int]) -> dict[int, in
         loads[idle] += seconds[place]
         moved[place] = workers[idle]
     return moved if longest - loads.max() > wanted else {}
+
+
+def affordable(states: Iterable[object]) -> int:
+    """How many shards like these may move at a time."""
+
+    def size(state: object) -> int:
+        arrays: list[pickle.PickleBuffer] = []
+        rest = pickle.dumps(state, 5, buffer_callback=arrays.append)
+        return len(rest) + sum(memoryview(own).nbytes for own in arrays)
+
+    return max(1, _MOST_BYTES // max(map(size, states), default=_MOST_BYTES))

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -41,6 +42,7 @@ class Team(ABC):
         self._shares: Shares | None = None
         self._owners: Ints = np.zeros(0, np.int32)
         self._expected = np.zeros(0)  # each shard's seconds; NaN until it has answered
+        self._most_moves = 1  # until a move has shown how large the shards are
         self._news, self._orders = Call(), defaultdict[int, Order](Order)  # for the next exchange
 
     def lead(self, job: Callable[[], _Outcome], warm_up: Callable[[], object] = bool) -> _Outcome:
@@ -55,7 +57,7 @@ class Team(ABC):
 
     def load(self, workload: Workload, shares: Shares | None = None) -> None:
         self._owners = balance.deal(workload.shards, self._workers())
-        self._workload, self._shares = workload, shares
+        self._workload, self._shares, self._most_moves = workload, shares, 1
         self._expected = np.full(workload.shards, np.nan)
         self._news, self._orders = Call(workload, self._owners), defaultdict(Order)
         self._hand_out(range(workload.shards))
@@ -164,11 +166,14 @@ class Team(ABC):
         if len(workers) == 1 or np.isnan(expected).any():
             return
         found = balance.moves(self._owners[asked], expected, workers)
-        if not (moves := {int(asked[place]): worker for place, worker in found.items()}):
+        first = islice(found.items(), self._most_moves)
+        if not (moves := {int(asked[place]): worker for place, worker in first}):
             return
         for shard in moves:
             self._orders[int(self._owners[shard])].release.append(shard)
-        for shard, state in self._carry_out(Call(), {}).released.items():
+        released = self._carry_out(Call(), {}).released
+        self._most_moves = balance.affordable(released.values())
+        for shard, state in released.items():
             if moves[shard] in self._workers():
                 self._owners[shard] = moves[shard]
                 self.shards_moved += 1

@@ -7,7 +7,7 @@ from distributed import Client, LocalCluster
 from hypothesis import given, strategies
 
 import pardecomp
-from pardecomp.parallel.balance import deal, laps, moves
+from pardecomp.parallel.balance import affordable, deal, laps, moves
 from pardecomp.parallel.sums import Sum
 from pardecomp.parallel.team import LocalTeam
 from pardecomp.parallel.worker import Call, Order, Worker
@@ -171,3 +171,8 @@ def test_every_lap_keeps_as_many_workers_busy_as_it_can(shards, workers):
     assert len(set(owners)) == workers
     for lap in np.split(owners, laps(shards)):
         assert np.bincount(lap).max() == -(-len(lap) // workers)
+
+
+def test_large_shards_move_few_at_a_time():
+    assert affordable([np.zeros(10), {"values": np.zeros(2**21)}]) == 1
+    assert affordable([np.zeros(10)]) > 32
