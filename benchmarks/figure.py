@@ -14,7 +14,7 @@ if __name__ == "__main__":
     axes = figure.subplots()
 
     def seconds(cell: str) -> float:
-        return float(re.sub(r"[^\d.]", "", cell))
+        return float(re.sub(r"[^\d.]", "", cell) or "inf")  # a peer may fail
 
     for shift, label, color, cells in (
         (-0.2, "pardecomp", "#1f5fa8", [row[1] for row in rows]),
