@@ -13,7 +13,9 @@ class Counters:
         return [0]
 
     def answer(self, shard, state, message):
-        time.sleep(0.02 if shard % self.slow_every == 0 else 0.0)
+        end = time.thread_time() + 0.02 * (shard % self.slow_every == 0)
+        while time.thread_time() < end:  # crowded ranks count only the time that they compute
+            pass
         state[0] += message
         return shard, state[0]
 
