@@ -57,7 +57,9 @@ def _as_version_1(document: Any) -> Any:
     if (version := (document["version"]["major"], document["version"]["minor"])) == (1, 0):
         return document
     if version != (0, 1):
-        raise InputError("version {}.{} is neither 1.0 nor 0.1".format(*version))
+        raise InputError(
+            "the version is major {!r}, minor {!r}; only 1.0 and 0.1 are read".format(*version)
+        )
     edges: dict[str, dict[str, float]] = defaultdict(dict)
     for edge in document["edges"]:
         edges[edge["from"]][edge["to"]] = edge["probability"]
