@@ -226,7 +226,7 @@ def test_benders_on_a_deterministic_program(tmp_path):
     ("text", "cause"),
     [
         ("NBLOCKS 1\nBLOCK 1\nnode0_O\n", "dec:3: unknown row 'node0_O'; did you mean"),
-        ("NBLOCKS 2\nBLOCK 1\nnode0_0\n", "declares 2 blocks, and lists 1"),
+        ("NBLOCKS 1\nBLOCK 1\nnode0_0\nBLOCK 2\nnode1_0\n", "declares 1 blocks, and lists 2"),
         ("BLOCK 1\nnode0_0\nBLOCK 2\nnode0_1\n", "is in two blocks"),
         ("PRESOLVED\n1\n", "dec:2: the blocks of a presolved problem"),
     ],

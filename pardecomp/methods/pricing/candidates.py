@@ -65,7 +65,8 @@ class Candidates:
         steps = np.ptp(points[:, : self._first.columns], axis=0) / 4
         if (steps[state] <= _AGREEMENT * (1 + np.abs(points[0, state]))).all():
             self._try(points[0, : self._first.columns], is_exact=True)  # no later test will follow
-        steps[state] = np.where(steps[state] > 0, steps[state], steps[state].mean())
+        usual = steps[state].sum() / max(1, len(state))
+        steps[state] = np.where(steps[state] > 0, steps[state], usual)
         for sweep in range(_SWEEPS if self._cost < math.inf else 0):
             before = self._cost
             for column in state:
