@@ -299,7 +299,7 @@ def test_a_cycle_survives_sof_and_has_the_same_bits_on_ranks(tmp_path):
     ("text", "message"),
     [
         ('{"version": {"major": 1,\n "minor": }}', "p.json:2: this is not JSON"),
-        ('{"version": {"major": 2, "minor": 0}}', "version 2.0"),
+        ('{"version": {"major": 2, "minor": 0}}', "major 2, minor 0"),
         ('{"version": {"major": 1, "minor": 0}}', "'nodes' is missing"),
         ("[" * 100_000, "cannot be used"),
     ],
