@@ -178,7 +178,12 @@ class Solver:
         if self._highs.getNumNz():
             status, basic = self._highs.getBasicVariables()
             _check(status, "give its basis")
-            basis[np.where(basic < 0, program.columns - 1 - basic, basic)] = BASIC
+            places = np.where(basic < 0, program.columns - 1 - basic, basic)
+            if len(np.unique(places)) < program.rows:  # rarely, HiGHS's quick list repeats one
+                slow = self._highs.getBasis()
+                statuses = np.array([int(own) for own in (*slow.col_status, *slow.row_status)])
+                places = np.flatnonzero(statuses == int(highspy.HighsBasisStatus.kBasic))
+            basis[places] = BASIC
         else:
             basis[program.columns :] = BASIC
         if np.count_nonzero(basis == BASIC) != program.rows:
