@@ -174,18 +174,20 @@ class Solver:
         values = np.concatenate([solution.values, program.rhs - solution.activities])
         lower = np.concatenate([program.lower, program.slack_lower])
         upper = np.concatenate([program.upper, program.slack_upper])
-        basis = np.where(upper - values < values - lower, AT_UPPER, AT_LOWER).astype(np.int8)
+        sides = np.where(upper - values < values - lower, AT_UPPER, AT_LOWER).astype(np.int8)
+        basis = sides.copy()
         if self._highs.getNumNz():
             status, basic = self._highs.getBasicVariables()
             _check(status, "give its basis")
-            places = np.where(basic < 0, program.columns - 1 - basic, basic)
-            if len(np.unique(places)) < program.rows:  # rarely, HiGHS's quick list repeats one
-                slow = self._highs.getBasis()
-                statuses = np.array([int(own) for own in (*slow.col_status, *slow.row_status)])
-                places = np.flatnonzero(statuses == int(highspy.HighsBasisStatus.kBasic))
-            basis[places] = BASIC
+            basis[np.where(basic < 0, program.columns - 1 - basic, basic)] = BASIC
         else:
             basis[program.columns :] = BASIC
+        if np.count_nonzero(basis == BASIC) == program.rows:
+            return basis
+        slow = self._highs.getBasis()  # rarely, HiGHS's quick list repeats a variable
+        statuses = np.array([int(own) for own in (*slow.col_status, *slow.row_status)])
+        basis = sides
+        basis[np.flatnonzero(statuses == int(highspy.HighsBasisStatus.kBasic))] = BASIC
         if np.count_nonzero(basis == BASIC) != program.rows:
             raise SolverError("HiGHS gave a basis of the wrong size")
         return basis

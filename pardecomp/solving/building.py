@@ -174,7 +174,7 @@ def _with_rows(
     table = generated(rows, len(chances), summary.weighted / chances.sum(), summary.digests)
     (pair,) = shell.independent.factors
     factor = Discrete(pair.origin, pair.stage, pair.stream, pair.entries, table, chances)
-    names = replace(shell.names, scenarios=tuple(label for label, _ in recipe.scenarios))
+    names = replace(shell.names, scenarios=tuple(recipe.labels))
     return replace(shell, names=names, uncertainty=replace(shell.independent, factors=(factor,)))
 
 

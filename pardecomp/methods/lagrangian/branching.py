@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pardecomp.master.cuts import Cuts
-from pardecomp.methods.pricing.candidates import NoDecisionError
+from pardecomp.methods.pricing.candidates import AGREEMENT, NoDecisionError
 from pardecomp.methods.pricing.oracle import EmptyBlockError
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Arrays, Bools, Floats
@@ -16,7 +16,6 @@ from pardecomp.model.problem import Problem
 from pardecomp.results.records import Status
 
 _PATIENCE, _LEAST_GAIN = 100, 0.02  # boxes, and the share of the gap that they must close
-_AGREEMENT = 1e-8
 _MARGIN = 0.1  # of the points' range, that a continuous split leaves on either side
 
 
@@ -99,7 +98,7 @@ def _split(box: _Box, dual: Dual, is_integer: Bools) -> list[_Box]:
         return []
     mean = dual.weights @ dual.points / dual.weights.sum()
     low, high = dual.points.min(axis=0), dual.points.max(axis=0)
-    is_open = high - low > _AGREEMENT * (1 + np.abs(mean))
+    is_open = high - low > AGREEMENT * (1 + np.abs(mean))
     is_open &= is_integer | ~(is_open & is_integer).any()
     if not is_open.any():
         return []

@@ -180,7 +180,8 @@ class IntegerMaster(Master):
         program = replace(program, cost=program.cost * has_objective)
         is_bound = has_objective and self._has_cut.all()
         closing = run.upper - _CLOSING_SHARE * run.tolerance if is_bound else math.inf
-        may_close = math.isfinite(closing) and self._is_sure(closing, self._tightened())
+        cuts = self._tightened()
+        may_close = math.isfinite(closing) and self._is_sure(closing, cuts)
         found = solve_mip(
             program,
             (gap, gap * self._weight * run.scale_at(0.0)),
@@ -191,7 +192,7 @@ class IntegerMaster(Master):
             mip_feasibility_tolerance=1e-8,
             **(QUICK if len(self._integers) <= _FEW_INTEGERS else {}),
         )
-        is_sure = self._is_sure(found.bound / self._weight, self._tightened())
+        is_sure = self._is_sure(found.bound / self._weight, cuts)
         if is_sure and math.isfinite(found.bound) and is_bound:
             self.bound = max(self.bound, found.bound / self._weight)
             run.prove(self.bound)

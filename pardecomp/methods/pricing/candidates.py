@@ -13,7 +13,8 @@ from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Problem
 
 _REPAIRS, _SWEEPS, _LOOSE = 10, 12, 1000.0
-_AGREEMENT = 1e-8
+AGREEMENT = 1e-8
+"""The relative spread within which the scenarios want the same decision."""
 _LONGEST_REST = 2  # iterations without candidates, after some have failed
 
 
@@ -63,7 +64,7 @@ class Candidates:
         """
         run, state = self._run, self._fan.state
         steps = np.ptp(points[:, : self._first.columns], axis=0) / 4
-        if (steps[state] <= _AGREEMENT * (1 + np.abs(points[0, state]))).all():
+        if (steps[state] <= AGREEMENT * (1 + np.abs(points[0, state]))).all():
             self._try(points[0, : self._first.columns], is_exact=True)  # no later test will follow
         usual = steps[state].sum() / max(1, len(state))
         steps[state] = np.where(steps[state] > 0, steps[state], usual)
