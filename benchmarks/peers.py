@@ -79,6 +79,7 @@ def compare(name: str, ours: Timing, peers: dict[str, Path], limit: float) -> fl
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("--limit", type=float, default=300, help="seconds until a peer is cut off")
+    options.add_argument("--ratio", type=float, default=1000, help="or this multiple of our time")
     options.add_argument("--seed", type=int, default=0, help="of the samples")
     options.add_argument("names", nargs="*", default=[*INSTANCES, "LandS"])
     arguments = options.parse_args()
@@ -93,7 +94,8 @@ def main() -> None:
             files, whole = peer_files(arguments.smps / path, Path(scratch), samples, arguments.seed)
             ours = solve(files, "--threads", 1, repeat=arguments.repeat)
             peers = {"scip": files, "ipm": whole, "simplex": whole}
-            ratios.append(compare(name, ours, peers, arguments.limit))
+            limit = min(arguments.limit, arguments.ratio * ours.seconds)
+            ratios.append(compare(name, ours, peers, limit))
     if ratios:
         row("geometric mean", "", "", "", "", f"{statistics.geometric_mean(ratios):.0f}")
     if "LandS" not in arguments.names:

@@ -1,6 +1,5 @@
 """What can go wrong, sorted by whose fault it is."""
 
-import difflib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -36,6 +35,8 @@ def rows_text(names: Sequence[str]) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A hint at the known word nearest to a misspelt one, to append to a message."""
+    import difflib
+
     by_folded = {name.casefold(): name for name in known}
     nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
     return f"; did you mean {by_folded[nearest[0]]!r}?" if nearest else ""

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any, cast
 
 from pardecomp.api.interrupts import Interrupts
-from pardecomp.api.jobs import GIVEN, Callback, Decision, Job, PolicySource
+from pardecomp.api.jobs import GIVEN, Callback, Decision, Job
+from pardecomp.api.policy import PolicySource
 from pardecomp.api.problem import Problem, public
 from pardecomp.api.results import Analysis, Estimate, Evaluation, Result
 from pardecomp.api.sources import FilePath, Source

@@ -188,3 +188,6 @@ def _index(given: object, count: int, what: str) -> int:
     if not (isinstance(given, Integral) and 0 <= int(given) < count):
         raise InputError(f"{what} must be a number from 0 to {count - 1}, not {given!r}")
     return int(given)
+
+
+PolicySource = Policy | str | os.PathLike[str]

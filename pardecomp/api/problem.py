@@ -1,20 +1,18 @@
 """The public `Problem`: the model's record, and the ways to make one."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pardecomp.errors import InputError
 from pardecomp.model import problem as data
-from pardecomp.modelling import randomness, tables
-from pardecomp.modelling.arrays import from_arrays
-from pardecomp.modelling.horizons import Horizon
-from pardecomp.modelling.libraries import from_model
-from pardecomp.modelling.scenarios import Recipe
-from pardecomp.modelling.stages import labels, with_blocks, with_stages
-from pardecomp.solving.building import build_here
+
+if TYPE_CHECKING:
+    from pardecomp.modelling.scenarios import Recipe
 
 
 class Problem(data.Problem):
@@ -25,11 +23,13 @@ class Problem(data.Problem):
     """
 
     @staticmethod
-    def from_model(model: Any) -> "Problem":
+    def from_model(model: Any) -> Problem:
         """A deterministic problem, from a model of Pyomo, linopy, PuLP, highspy or PyPSA.
 
         A network that has scenarios gives its whole problem, with its weights and its risk.
         """
+        from pardecomp.modelling.libraries import from_model
+
         return public(from_model(model))
 
     @staticmethod
@@ -46,11 +46,13 @@ class Problem(data.Problem):
         maximize: bool = False,
         rows: Sequence[str] | None = None,
         columns: Sequence[str] | None = None,
-    ) -> "Problem":
+    ) -> Problem:
         """A deterministic problem. The matrix is dense or scipy's; a number stands for a vector.
 
         Rows are named `r0`, `r1` and so on unless `rows` names them, and columns `c0`, `c1`.
         """
+        from pardecomp.modelling.arrays import from_arrays
+
         vectors = cost, lower, upper, integer, row_lower, row_upper
         return public(from_arrays("arrays", matrix, vectors, constant, maximize, rows, columns))
 
@@ -63,7 +65,7 @@ class Problem(data.Problem):
         probabilities: Sequence[float] | None = None,
         stages: Sequence[str | Sequence[str]] | None = None,
         paths: Sequence[Sequence[Hashable]] | None = None,
-    ) -> "Problem":
+    ) -> Problem:
         """`build(scenario)` returns a model as for `from_model`. Only what differs is kept.
 
         `scenarios` may be a mapping by name, or a DataFrame with a row for each. `first_stage`, or
@@ -71,6 +73,8 @@ class Problem(data.Problem):
         needs neither, nor does a model for mpi-sppy. Nothing is built until the problem is used; in
         a parallel run, the workers share that work.
         """
+        from pardecomp.modelling.scenarios import Recipe
+
         if first_stage is not None and stages is not None:
             raise InputError("give either `first_stage` or `stages`")
         groups = stages if first_stage is None else [first_stage]
@@ -88,7 +92,7 @@ class Problem(data.Problem):
         discount: float = 1.0,
         cycle: int | None = None,
         risk: Any = None,
-    ) -> "Problem":
+    ) -> Problem:
         """`build(stage, outcome)` returns one stage's model. Stages count from 0.
 
         Each state is its incoming column, its outgoing one, and its first value. `outcomes` and
@@ -97,22 +101,28 @@ class Problem(data.Problem):
         comes the stage `cycle`, if one is given, by one more matrix. `risk` is a CVaR's weight and
         level, or a function of the stage that gives them.
         """
+        from pardecomp.modelling.horizons import Horizon
+
         rest = outcomes, probabilities, transitions, discount, cycle, risk
         start, problem = time.perf_counter(), Horizon(build, stages, states, *rest).problem()
         return public(replace(problem, read_seconds=time.perf_counter() - start))
 
-    def with_stages(self, *stages: str | Sequence[str]) -> "Problem":
+    def with_stages(self, *stages: str | Sequence[str]) -> Problem:
         """A copy of a deterministic problem, with each of these groups of columns as a stage.
 
         A group is one or more names or glob patterns. The other columns make up the last stage.
         """
+        from pardecomp.modelling.stages import with_stages
+
         return public(with_stages(self, stages))
 
-    def with_blocks(self, blocks: Sequence[str | Sequence[str]]) -> "Problem":
+    def with_blocks(self, blocks: Sequence[str | Sequence[str]]) -> Problem:
         """A copy of a deterministic problem, with each of these groups of rows as a block.
 
         A group is one or more names or glob patterns. The other rows link the blocks.
         """
+        from pardecomp.modelling.stages import labels, with_blocks
+
         return public(with_blocks(self, labels(self.names.rows, blocks, "row")))
 
     def with_scenarios(
@@ -122,41 +132,49 @@ class Problem(data.Problem):
         columns: Sequence[str] | None = None,
         probabilities: Sequence[float] | None = None,
         paths: Sequence[Sequence[Hashable]] | None = None,
-    ) -> "Problem":
+    ) -> Problem:
         """A copy in which the table's entries vary together, with a scenario in each row.
 
         The table is a DataFrame, a mapping of columns, or an array whose headings are `columns`.
         For a tree, `paths` gives each scenario's node in every stage after the first, by any label.
         """
+        from pardecomp.modelling import tables
+
         found = tables.table_of(self, table, columns, probabilities)
         return public(tables.with_table(self, found, paths))
 
-    def with_distribution(self, entries: str | Sequence[str], distribution: Any) -> "Problem":
+    def with_distribution(self, entries: str | Sequence[str], distribution: Any) -> Problem:
         """A copy in which these entries follow a distribution, independently of all others.
 
         An entry is `ROW` for a right-hand side, or `COLUMN:ROW` for a coefficient or a cost. The
         distribution is one of scipy.stats, or a function that takes a numpy generator and returns
         one draw. It replaces any distribution that the entries had.
         """
+        from pardecomp.modelling import randomness
+
         names = [entries] if isinstance(entries, str) else entries
         return public(randomness.with_distribution(self, names, distribution))
 
     def with_lattice(
         self, values: Mapping[str, Sequence[float]], transitions: Sequence[Any]
-    ) -> "Problem":
+    ) -> Problem:
         """A copy in which some entries follow a Markov chain.
 
         `values` gives each entry's value in every Markov state of its stage. `transitions` has a
         matrix for each stage after the first, with a row for each state of the stage before.
         """
+        from pardecomp.modelling import randomness
+
         return public(randomness.with_lattice(self, values, transitions))
 
-    def with_autoregression(self, weights: Mapping[str, Mapping[str, float]]) -> "Problem":
+    def with_autoregression(self, weights: Mapping[str, Mapping[str, float]]) -> Problem:
         """A copy in which right-hand sides depend linearly on earlier ones.
 
         `weights[row][earlier]` times the whole right-hand side of `earlier` is added to that of
         `row`. Each right-hand side that is named becomes a column, `rhs(ROW)`.
         """
+        from pardecomp.modelling import randomness
+
         return public(randomness.with_autoregression(self, weights))
 
 
@@ -167,6 +185,8 @@ class Deferred(Problem):
         vars(self)["recipe"] = recipe
 
     def __getattr__(self, name: str) -> Any:
+        from pardecomp.solving.building import build_here
+
         if name.startswith("__") or "recipe" not in vars(self):
             raise AttributeError(name)
         self.become(build_here(vars(self)["recipe"]))

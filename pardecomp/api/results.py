@@ -3,16 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pardecomp.api.policy import Policy
 from pardecomp.errors import InputError
-from pardecomp.modelling.libraries import write_back
-from pardecomp.modelling.solutions import Solution
 from pardecomp.report.page import fragment
 from pardecomp.results import records
 from pardecomp.results.records import StageNodes
-from pardecomp.results.tables import tables_of
+
+if TYPE_CHECKING:
+    from pardecomp.api.policy import Policy
 
 FindNodes = Callable[[], Sequence[StageNodes] | None]
 
@@ -20,7 +19,7 @@ FindNodes = Callable[[], Sequence[StageNodes] | None]
 class Result(records.Result):
     """The best decision found, and bounds on the optimum. An unknown bound is infinite."""
 
-    policy: Policy | None
+    policy: "Policy | None"
 
     def _repr_html_(self) -> str:
         return fragment(self)
@@ -35,6 +34,9 @@ class Result(records.Result):
         The scenario is a name, or a number from 0. A network that has scenarios takes them all.
         Without `nodes=True` in the solve, the first call finds them, in this process.
         """
+        from pardecomp.modelling.libraries import write_back
+        from pardecomp.modelling.solutions import Solution
+
         if self.objective is None:
             raise InputError(f"this result is {self.status}, and has no solution to apply")
         if not (nodes := self.nodes or vars(self).get("_find_nodes", lambda: None)()):
@@ -45,6 +47,8 @@ class Result(records.Result):
 
     def to_frame(self, table: str = "first_stage") -> Any:
         """One of the tables that `--output` writes, as a pandas DataFrame."""
+        from pardecomp.results.tables import tables_of
+
         try:
             import pandas
         except ImportError:
@@ -71,7 +75,7 @@ class Analysis(records.Analysis, Result):
 
 
 def public(
-    record: records.Result, policy: Policy | None = None, find_nodes: FindNodes | None = None
+    record: records.Result, policy: "Policy | None" = None, find_nodes: FindNodes | None = None
 ) -> Result:
     kinds = {kind.__bases__[0]: kind for kind in (Result, Estimate, Evaluation, Analysis)}
     result = kinds[type(record)](**vars(replace(record, policy=policy)))

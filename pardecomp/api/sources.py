@@ -9,18 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from pardecomp.api.problem import Deferred, public
-from pardecomp.api.scripts import run_script
 from pardecomp.errors import InputError
-from pardecomp.examples import build_example
-from pardecomp.formats.dec import read_dec
-from pardecomp.formats.lp import read_lp
 from pardecomp.formats.smps.locate import Files, has_companions, locate
 from pardecomp.formats.smps.read import read_mps, read_smps
 from pardecomp.formats.text import suffix_of
 from pardecomp.model.problem import Problem
-from pardecomp.modelling.sof import read_sof
-from pardecomp.modelling.stages import with_blocks, with_stages
-from pardecomp.modelling.table_files import read_scenario_table
 
 _EXAMPLE = "example:"
 
@@ -29,7 +22,7 @@ FilePath = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Source:
-    """PROBLEM, and the options that say how to read it."""
+    """PROBLEM, and the options that say how to read it. Only the readers it needs are imported."""
 
     words: Sequence[FilePath]
     settings: Mapping[str, object] = field(default_factory=dict)
@@ -40,10 +33,15 @@ class Source:
     def read(self) -> Problem:
         start, problem = time.perf_counter(), self._model()
         if self.dec is not None:
+            from pardecomp.formats.dec import read_dec
+            from pardecomp.modelling.stages import with_blocks
+
             problem = with_blocks(problem, *read_dec(Path(self.dec), problem.names))
         if self.first_stage:
-            problem = with_stages(problem, [self.first_stage])
+            problem = public(problem).with_stages(self.first_stage)
         if isinstance(self.scenarios, str | os.PathLike):
+            from pardecomp.modelling.table_files import read_scenario_table
+
             problem = read_scenario_table(Path(self.scenarios), problem)
         elif self.scenarios is not None:
             problem = public(problem).with_scenarios(self.scenarios)
@@ -60,8 +58,12 @@ class Source:
 
     def _model(self) -> Problem:
         if not (files := self._model_files()):
+            from pardecomp.examples import build_example
+
             return build_example(os.fspath(self.words[0]).removeprefix(_EXAMPLE), self.settings)
         if files[0].suffix == ".py":
+            from pardecomp.api.scripts import run_script
+
             return run_script(
                 files[0], os.fspath(self.words[0]).rpartition(".py")[2][1:], self.settings
             )
@@ -72,8 +74,14 @@ class Source:
         if len(files) > 1:
             return read_smps(Files(*files))
         if suffix_of(files[0]) == ".json":
+            from pardecomp.modelling.sof import read_sof
+
             return read_sof(files[0])
-        return read_lp(files[0]) if suffix_of(files[0]) == ".lp" else read_mps(files[0])
+        if suffix_of(files[0]) == ".lp":
+            from pardecomp.formats.lp import read_lp
+
+            return read_lp(files[0])
+        return read_mps(files[0])
 
     def _model_files(self) -> list[Path]:
         if len(self.words) == 1:

@@ -8,8 +8,6 @@ from typing import Any
 
 import click
 
-from pardecomp.analysis.quality import sample_quality
-from pardecomp.api import functions
 from pardecomp.api.interrupts import Interrupts
 from pardecomp.api.jobs import Job
 from pardecomp.api.sources import Source
@@ -26,7 +24,6 @@ from pardecomp.cli.arguments import (
     worker_counts,
 )
 from pardecomp.errors import InputError
-from pardecomp.examples import EXAMPLES, parameters
 from pardecomp.methods.catalog import SPECS
 from pardecomp.model.problem import Problem
 from pardecomp.model.summary import summarize, warn_of_ranges
@@ -152,6 +149,8 @@ def info(source: Source, as_json: bool, **given: Any) -> None:
     problem = _adjusted(source, given)
     warn_of_ranges(summary := summarize(problem))
     if problem.sample:
+        from pardecomp.analysis.quality import sample_quality
+
         summary["sample_quality"] = sample_quality(problem)
     _print(summary if as_json else text.info_lines(summary))
 
@@ -230,6 +229,8 @@ def frontier(
     \b
     pardecomp frontier --set size=P3-Small --report frontier.html
     """
+    from pardecomp.api import functions
+
     if report:
         require_page(Path(report))
     options, multiples = Options.from_keywords(given), [numbers(aversions)] if aversions else []
@@ -248,6 +249,8 @@ def _show(study: dict[str, Any], as_json: bool, report: str | None, options: Opt
 @commands.command()
 def examples() -> None:
     """List the built-in models, and explain their parameters."""
+    from pardecomp.examples import EXAMPLES, parameters
+
     for name, model in EXAMPLES.items():
         _print([f"example:{name:<11}{(model.__doc__ or '').splitlines()[0]}"])
         for key, (default, meaning) in parameters(name).items():

@@ -54,5 +54,4 @@ def solve_compiled_qp(qp: BundleQp, accuracy: float, tolerance: float) -> QpSolu
     _, rows, at_lower, at_upper, *_ = np.split(factors.is_active > 0, ends)
     bound_sides = np.zeros(n, int)
     bound_sides[below[at_lower]], bound_sides[above[at_upper]] = -1, 1
-    thetas = np.maximum.reduceat(qp.heights + normals[:cuts] @ z, firsts)
-    return QpSolution(z * scales, thetas, qp.shares(multipliers[:cuts]), rows, bound_sides)
+    return QpSolution(z * scales, qp.shares(multipliers[:cuts]), rows, bound_sides)

@@ -62,9 +62,7 @@ class _Inequalities:
     def solution(self, v: Floats, slack: Floats, y: Floats) -> QpSolution:
         shares, binding = self.qp.shares(y[self.cuts]), binds(slack, y)
         sides = np.bincount(self.bounded, -self.signs * binding[self.bounds], self.size)
-        return QpSolution(
-            v[: self.size], v[self.size :], shares, binding[self.rows], sides.astype(int)
-        )
+        return QpSolution(v[: self.size], shares, binding[self.rows], sides.astype(int))
 
 
 class _NewtonSystem:

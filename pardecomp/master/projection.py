@@ -11,7 +11,7 @@ from pardecomp.master.interior import solve_qp
 from pardecomp.master.qp import BundleQp, QpSolution
 from pardecomp.master.restricted import Master
 from pardecomp.master.sparse_qp import solve_sparse_qp
-from pardecomp.model.arrays import Floats, Ints, positions
+from pardecomp.model.arrays import Bools, Floats, Ints, positions
 from pardecomp.model.matrix import Matrix
 
 _LARGEST_DENSE = 700  # first-stage rows; and columns, unless every cut has most of them
@@ -46,17 +46,21 @@ def project(master: Master, request: Request) -> Floats | None:
 
     x = weights = None
     for _ in range(_ATTEMPTS):
-        qp, numbers = step.qp()
+        qp, numbers, has_rivals = step.qp()
         for solve in step.solvers():
             solution = solve(qp, _ACCURACY, step.tolerance)
             if solution and (found := step.point(qp, solution)) is not None:
                 break
         else:
             break
+        shares = np.ones(len(numbers))
+        shares[has_rivals] = solution.cut_weights
         if weights is None:  # only once, or the cuts just recalled would push others out
-            pool.age(numbers, solution.cut_weights > _BINDING_SHARE)
-        x, weights = found, (numbers, solution.cut_weights)
-        thetas = step.model + request.gain * solution.thetas
+            pool.age(numbers, shares > _BINDING_SHARE)
+        x, weights = found, (numbers[shares > 0], shares[shares > 0])
+        heights = np.full(pool.size, -np.inf)
+        heights[numbers] = pool.heights(pool.cuts, x)[numbers]
+        thetas = pool.highest(heights)
         if not pool.recall_violated(x, thetas):
             break
         gain = (step.model - thetas).sum() + master.first.cost @ (request.center - x)
@@ -107,30 +111,41 @@ class _Step:
         is_compiled = is_small and self.master.may_compile and MINIMIZE.is_ready()
         return [solve_compiled_qp, solve_qp] if is_compiled else [solve_qp]
 
-    def qp(self) -> tuple[BundleQp, Ints]:
-        """The QP over the working cuts, and their numbers in its order."""
+    def qp(self) -> tuple[BundleQp, Ints, Bools]:
+        """The QP over the working cuts, their numbers, and which are its own, in its order.
+
+        A group's only cut is a plain cost. With many groups, that is true of most.
+        """
         first, pool, request = self.master.first, self.master.pool, self.request
         numbers = np.flatnonzero(pool.is_working() & ~pool.cuts.feasibility)
         numbers = numbers[np.argsort(pool.cuts.groups[numbers], kind="stable")]
-        cuts = pool.cuts.take(numbers)
-        is_state = np.isin(self.moving, self.master.state)
+        groups = pool.cuts.groups[numbers]
+        has_rivals = np.bincount(groups)[groups] > 1
+        has_rivals[[0, -1]] = True  # so that the QP has the form of the pool
+        cuts, lone = pool.cuts.take(numbers[has_rivals]), pool.cuts.take(numbers[~has_rivals])
+        cost = first.cost + pool.slope_sum(lone, np.ones(len(lone.groups)), first.columns)
+        drops = self.heights[numbers] - self.model[groups]
+        is_state = positions(self.master.state, first.columns)[self.moving] >= 0
         per_step = self.units / request.gain
         curvature, level = request.stiffness * request.distance**2 / request.gain, None
         if request.level is not None:
             at_center = self.master.first_cost(request.center) + float(self.model.sum())
+            at_center += float(drops[~has_rivals].sum())
             curvature, level = 1.0, (request.level - at_center) / request.gain
         supports = positions(self.moving, first.columns)[pool.supports]
         if len(supports) > 1:  # the slopes on fixed columns become zeros, on any other
             slopes, supports = cuts.slopes, supports[cuts.groups]
         else:
-            slopes, supports = cuts.slopes[:, supports[0] >= 0], supports[:, supports[0] >= 0]
+            is_moving = supports[0] >= 0
+            slopes = cuts.slopes if is_moving.all() else cuts.slopes.compress(is_moving, axis=1)
+            supports = supports[:, is_moving]
         qp = BundleQp(
-            cost=first.cost[self.moving] * per_step,
+            cost=cost[self.moving] * per_step,
             curvature=curvature * np.where(is_state, 1.0, _OTHER_CURVATURE),
-            groups=cuts.groups,
+            groups=np.cumsum(np.diff(cuts.groups, prepend=groups[0]) > 0),
             slopes=slopes * np.append(per_step, 0.0)[supports],
             supports=supports,
-            heights=(self.heights[numbers] - self.model[cuts.groups]) / request.gain,
+            heights=drops[has_rivals] / request.gain,
             rows=self.rows,
             floors=self.floors,
             equations=self.equations,
@@ -139,7 +154,7 @@ class _Step:
             upper=(first.upper - request.center)[self.moving] / self.units,
             level=level,
         )
-        return qp, numbers
+        return qp, numbers, has_rivals
 
     def point(self, qp: BundleQp, solution: QpSolution) -> Floats | None:
         """An interior solution only nears the bounds that bind. Put it on them if possible."""
@@ -153,7 +168,8 @@ class _Step:
         for candidate in (step, solution.step):
             first, x = self.master.first, self.request.center.copy()
             x[self.moving] += self.units * candidate
-            near = 4 * np.spacing(np.abs(self.request.center))
+            lengths = self.request.distance * self.request.scales
+            near = 4 * np.spacing(np.maximum(np.abs(self.request.center), lengths))
             x = np.where(x - first.lower <= near, first.lower, x)
             x = np.where(first.upper - x <= near, first.upper, x)
             if self.is_feasible(x):

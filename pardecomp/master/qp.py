@@ -53,7 +53,6 @@ class BundleQp:
 
 class QpSolution(NamedTuple):
     step: Floats
-    thetas: Floats
     cut_weights: Floats  # as `BundleQp.shares`
     binding_rows: Bools
     bound_sides: Ints  # -1 where the lower bound binds, 1 where the upper one does, else 0

@@ -45,11 +45,11 @@ def solve_sparse_qp(qp: BundleQp, accuracy: float, tolerance: float) -> QpSoluti
     if solver.solve() != piqp.PIQP_SOLVED:
         return None
     found = solver.result
-    step, thetas = np.split(np.array(found.x), [size])
+    step = np.array(found.x)[:size]
     at_lower = binds(step - qp.lower, found.z_bl[:size])
     at_upper = binds(qp.upper - step, found.z_bu[:size]) & ~at_lower
     binding = binds(qp.rows @ step - qp.floors - tolerance, found.z_l[rows])
-    return QpSolution(step, thetas, qp.shares(found.z_l[:cuts]), binding, 1 * at_upper - at_lower)
+    return QpSolution(step, qp.shares(found.z_l[:cuts]), binding, 1 * at_upper - at_lower)
 
 
 def _compressed(matrix: Matrix) -> Any:

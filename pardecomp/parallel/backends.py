@@ -4,9 +4,7 @@ from typing import Any
 
 from pardecomp.errors import InputError
 from pardecomp.options import Options
-from pardecomp.parallel.dask import DaskTeam
 from pardecomp.parallel.launcher import launched_rank, usable_cores
-from pardecomp.parallel.mpi import MpiTeam
 from pardecomp.parallel.team import LocalTeam, Team
 
 
@@ -32,10 +30,14 @@ def form_team(options: Options, comm: Any = None, client: Any = None) -> Team:
     if options.dedicated_master and backend != "mpi":
         raise InputError(f"--dedicated-master is for MPI, and the back end is {backend}")
     if backend == "mpi":
+        from pardecomp.parallel.mpi import MpiTeam
+
         return MpiTeam(
             threads, workers=options.workers, dedicated_master=options.dedicated_master, comm=comm
         )
     if backend == "dask":
+        from pardecomp.parallel.dask import DaskTeam
+
         workers = options.workers
         if not options.scheduler and client is None:
             workers = workers or max(1, usable_cores() // threads)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pardecomp.model.arrays import Bools, Bytes, Floats, Ints
+from pardecomp.recourse.kernel.shelf import Shelf
 from pardecomp.recourse.native.interface import Packed
 
 
@@ -60,6 +61,8 @@ class Batch:
     slot_hints: Bytes = field(init=False)
     continues: Bytes | None = None  # see `kernel.sweep.Nodes`; made when sifting first needs it
     habits: Habits = field(default_factory=Habits)
+    shelf_room: int = 0  # see `kernel.shelf`
+    shelf: Shelf | None = field(init=False, default=None)  # made when the kernel first needs it
     packed: Packed | None = field(init=False, default=None)  # it points into the arrays above
 
     def __getstate__(self) -> dict[str, object]:

@@ -13,7 +13,7 @@ from pardecomp.recourse.batch import Batch, Evaluation, Records
 from pardecomp.recourse.engine import LoadedEngine
 from pardecomp.recourse.kernel import sweep as words
 from pardecomp.recourse.kernel.pivot import INFEASIBLE, OPTIMAL, PAUSED
-from pardecomp.recourse.kernel.sparse import NEGLIGIBLE
+from pardecomp.recourse.kernel.shelf import new_shelf
 from pardecomp.recourse.kernel.sweep import Nodes, sweep
 from pardecomp.recourse.kernel.tableau import PIVOTS, WORK
 from pardecomp.recourse.native.interface import Packed
@@ -75,7 +75,6 @@ class Sweep:
             batch.continues, batch.packed = _continuations(stage, batch.values), None
         loaded.engine.tableau.counters[:] = 0
 
-        self._records = evaluation.records and Records(*map(np.zeros_like, evaluation.records))
         self._nodes = self._packed_nodes(states)
 
     def advance(self, node: int, group: int) -> tuple[int, int, Floats | None]:
@@ -96,7 +95,6 @@ class Sweep:
             ray = self._loaded.engine.tableau.inverse_row.value[: len(self._loaded.kept)]
             ray = ray * self._loaded.row_scale[: len(ray)]
         stop = self._batch.nodes if verdict == OPTIMAL else int(control[words.NODE])
-        self._unscale_records(slice(node, stop))
         return stop, int(control[words.GROUP]), ray
 
     def finish(self) -> None:
@@ -131,7 +129,7 @@ class Sweep:
     def _packed_nodes(self, states: Floats) -> Packed:
         """A batch keeps them for its next evaluation, as packing takes a few LPs' time."""
         batch, evaluation = self._batch, self._evaluation
-        if self._records or states.ndim > 1:
+        if evaluation.records or states.ndim > 1:
             return Packed(self._node_arrays(states))
         if batch.packed is None:
             batch.packed = Packed(self._node_arrays(states.copy()))
@@ -142,7 +140,11 @@ class Sweep:
         return batch.packed
 
     def _node_arrays(self, states: Floats) -> Nodes:
-        batch, evaluation, records = self._batch, self._evaluation, self._records or _NO_RECORDS
+        batch, evaluation = self._batch, self._evaluation
+        records = evaluation.records or _NO_RECORDS
+        if batch.shelf is None:
+            rows, columns, *_ = self._loaded.engine.lp.matrix
+            batch.shelf = new_shelf(batch.nodes, rows, columns, batch.shelf_room)
         return Nodes(
             groups=batch.groups,
             outcomes=len(batch.probabilities),
@@ -154,6 +156,7 @@ class Sweep:
             states=states.ravel(),
             bases=batch.bases.ravel(),
             has_basis=batch.has_basis,
+            shelf=batch.shelf,
             slot_hint=batch.slot_hints,
             last_basis=batch.last_basis,
             home_basis=batch.home_basis,
@@ -164,17 +167,6 @@ class Sweep:
             node_values=records.values.ravel(),
             node_duals=records.duals.ravel(),
         )
-
-    def _unscale_records(self, nodes: slice) -> None:
-        if self._records and (records := self._evaluation.records):
-            records.objectives[nodes] = self._records.objectives[nodes]
-            values = self._records.values[nodes]
-            records.values[nodes] = (
-                values * (np.abs(values) > NEGLIGIBLE) * self._loaded.column_scale
-            )
-            duals = self._records.duals[nodes] * self._loaded.row_scale
-            is_folded = self._loaded.engine.folding.size
-            records.duals[nodes] = duals[:, self._loaded.places[:-1]] if is_folded else duals
 
 
 def _continuations(stage: Stage, values: Floats) -> Bytes:

@@ -11,7 +11,7 @@ from pardecomp.recourse.kernel.branching import Search, new_search
 from pardecomp.recourse.kernel.bunching import new_pool
 from pardecomp.recourse.kernel.folds import Folding
 from pardecomp.recourse.kernel.outcomes import Placement
-from pardecomp.recourse.kernel.simplex import DUALS, FACTORS, NOTHING
+from pardecomp.recourse.kernel.simplex import DUALS, FACTORS, NOTHING, PRICES
 from pardecomp.recourse.kernel.sparse import Compressed, Constraints
 from pardecomp.recourse.kernel.sweep import WORDS, Control, Engine
 from pardecomp.recourse.kernel.tableau import Limits, Lp, new_tableau
@@ -62,7 +62,9 @@ class LoadedEngine:
         slots = POOL_SLOTS * (has_fixed_dual_space(stage) and not is_large(stage))
         self.engine = Engine(
             lp=lp,
-            tableau=new_tableau(constraints, len(folds.rows), is_large=is_large(stage)),
+            tableau=new_tableau(
+                constraints, len(folds.rows), is_large=is_large(stage), has_boxes=_has_boxes(stage)
+            ),
             folding=self._folding(lp.limits),
             placement=self._placement(*places),
             pool=new_pool(rows, varying_rows(stage, one_state=one_state).astype(np.int32), slots),
@@ -71,6 +73,9 @@ class LoadedEngine:
             has_random_links=int(stage.entries.are(Kind.LINK).any()),
             mass=np.zeros(slots),
             dual_sum=np.zeros(program.rows),
+            column_scale=self.column_scale,
+            row_scale=self.row_scale,
+            stage_row=self._order.astype(np.int32),
         )
         self.packed, self.control = Packed(self.engine), Packed(Control(np.zeros(WORDS, np.int64)))
 
@@ -85,7 +90,9 @@ class LoadedEngine:
     def _valid_between_nodes(self) -> int:
         if has_fixed_dual_space(self._stage):
             return DUALS
-        return NOTHING if self._stage.entries.are(Kind.COEFFICIENT).any() else FACTORS
+        if self._stage.entries.are(Kind.COEFFICIENT).any():
+            return NOTHING
+        return FACTORS if self._stage.entries.are(Kind.COST).any() else PRICES
 
     def _constraints(self, matrix: Matrix) -> tuple[Constraints, tuple[Ints, Ints]]:
         """`[W I]`, and where the random coefficients are stored by column and by row."""
@@ -170,6 +177,14 @@ class LoadedEngine:
             fixed_rhs=fixed_rhs,
             base_rhs=np.zeros(len(fixed_rhs)),
         )
+
+
+def _has_boxes(stage: Stage) -> bool:
+    """Or is so large that its rows are sparse in any case."""
+    program = stage.program
+    ranges = np.append(program.upper - program.lower, program.slack_upper - program.slack_lower)
+    may_get_some = len(stage.folds.rows) or program.integer.any()
+    return bool(may_get_some or is_large(stage) or (np.isfinite(ranges) & (ranges > 0)).any())
 
 
 def _compress(matrix: Matrix) -> tuple[Compressed, Ints]:

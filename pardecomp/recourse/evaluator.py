@@ -62,7 +62,8 @@ class Evaluator:
         """
         stage, values = self.stage.recession(batch.values)
         far = Evaluator(stage, self.stage.recession(self.typical)[1], self.path)
-        far_batch = replace(batch, values=values, continues=None, habits=deepcopy(batch.habits))
+        habits = deepcopy(batch.habits)
+        far_batch = replace(batch, values=values, continues=None, habits=habits, shelf_room=0)
         evaluation = far._solve(
             far_batch,
             directions,

@@ -4,6 +4,7 @@ import math
 import os
 
 from pardecomp.model.stage import Stage
+from pardecomp.recourse.kernel.shelf import strides
 
 MAX_LPS = 100_000_000
 """The most LPs that one pass over a problem may hold."""
@@ -13,7 +14,8 @@ MOST_SHARDS_IN_FORMAT_1 = 256
 """Those checkpoints do not say how many shards their cuts belong to, so the rule is followed."""
 
 _SHARD_WORK = 1.2e7
-_LARGE = 1000  # rows
+_FEW_ROWS, _LARGE = 20, 1000
+_SHELF_BYTES = 2**28  # over all workers
 _FEW_LPS = 16  # HiGHS takes these sooner than the kernel can load, let alone compile
 
 
@@ -29,6 +31,15 @@ def lp_work(stage: Stage) -> float:
     return math.pow(size, 1.5)
 
 
+def shelf_room(stage: Stage, lps: int) -> int:
+    """For each of so many LPs' factors; none if they are trivial or would take too much memory."""
+    rows, columns = stage.program.rows, stage.program.columns
+    room = int(rows * (2 + 2 * len(stage.program.matrix.values) / max(columns, 1)))
+    indices, numbers = strides(rows, columns, room)
+    fits = lps * (4 * indices + 8 * numbers) <= _SHELF_BYTES
+    return room if fits and rows >= _FEW_ROWS and not is_large(stage) else 0
+
+
 def shard_count(work: float) -> int:
     """Shards grow as well as multiply while they are short, and again once they are many."""
     short = work / _SHARD_WORK
@@ -38,7 +49,7 @@ def shard_count(work: float) -> int:
     )
 
 
-def power_of_two(wanted: float, least: int, most: int) -> int:
+def power_of_two(wanted: float, least: int, most: float) -> int:
     return int(2 ** round(math.log2(min(most, max(least, wanted)))))
 
 

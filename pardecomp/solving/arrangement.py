@@ -8,8 +8,6 @@ from pardecomp.errors import InputError
 from pardecomp.methods.catalog import METHODS
 from pardecomp.methods.extensive.whole import solve_extensive
 from pardecomp.methods.method import Ending, Integers, Method
-from pardecomp.methods.nested.policy import complete_policy
-from pardecomp.methods.nested.separable import solve_separable
 from pardecomp.methods.run import Run
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.fixing import with_first_stage
@@ -35,6 +33,8 @@ def solve_by(method: Method, problem: Problem, run: Run) -> Ending:
     if options.nodes and is_decided and not ending.records:
         if Integers.of(problem) > Integers.IN_FIRST_STAGE:
             return replace(ending, records=_integer_policy(problem, run))
+        from pardecomp.methods.nested.policy import complete_policy
+
         records = complete_policy(problem, run)
         return replace(ending, records=records, decision=records[0].values[0] if records else None)
     return ending
@@ -48,6 +48,8 @@ def _integer_policy(problem: Problem, run: Run) -> Sequence[Records]:
 
 def _solve(method: Method, problem: Problem, run: Run) -> Ending:
     if (periods := run.options.aggregate or 1) > 1:
+        from pardecomp.methods.nested.separable import solve_separable
+
         return Ending(solve_separable(problem, periods, run, as_dual=method.has_dual_master))
     return method.solve(problem, run)
 

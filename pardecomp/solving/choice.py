@@ -14,7 +14,6 @@ from pardecomp.methods.nested import NESTED
 from pardecomp.methods.replication import REPLICATION
 from pardecomp.methods.sampling import SAMPLING
 from pardecomp.methods.sddp import SDDP
-from pardecomp.methods.sddp.horizon import obstacle
 from pardecomp.model.blocks import recourse_blocks
 from pardecomp.model.extensive import extensive_size
 from pardecomp.model.problem import Problem
@@ -76,7 +75,7 @@ def _best_method(problem: Problem, options: Options, is_parallel: bool) -> tuple
         return SDDP, "it is the one with cycles and nested risk"
     if problem.stages == 1:
         return EXTENSIVE, "the problem has one stage"
-    is_long = problem.stages > 2 and not obstacle(problem)
+    is_long = problem.stages > 2 and _suits_sddp(problem)
     if is_long and problem.core.integer.any():
         is_large = (
             Integers.of(problem) > Integers.IN_FIRST_STAGE
@@ -123,6 +122,12 @@ def _for_integer_recourse(problem: Problem, options: Options) -> tuple[Method, s
     if may_be_whole and (scenarios <= _FEW_MIPS or _misfits(LAGRANGIAN, options)):
         return EXTENSIVE, "the recourse has integers, and the scenarios are few"
     return LAGRANGIAN, "the recourse has integers, in many scenarios"
+
+
+def _suits_sddp(problem: Problem) -> bool:
+    from pardecomp.methods.sddp.horizon import obstacle
+
+    return not obstacle(problem)
 
 
 def _without_workers(options: Options) -> Options:

@@ -1,12 +1,14 @@
 """Takes a problem as the user states it to a result in the user's terms."""
 
+from __future__ import annotations
+
 import math
 import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,7 +18,6 @@ from pardecomp.lp.stopping import stopping_when
 from pardecomp.methods.catalog import METHODS
 from pardecomp.methods.method import Ending, Method, stalled_by
 from pardecomp.methods.run import Listener, Run
-from pardecomp.methods.sddp.passes import Knowledge
 from pardecomp.model.arrays import Floats
 from pardecomp.model.extensive import require_buildable
 from pardecomp.model.problem import Problem
@@ -33,6 +34,9 @@ from pardecomp.solving.arrangement import solve_by
 from pardecomp.solving.choice import asked_method, choose_method
 from pardecomp.solving.diagnosis import diagnose
 from pardecomp.solving.verification import checked, early_verdict, warn_of_lost_coefficients
+
+if TYPE_CHECKING:
+    from pardecomp.methods.sddp.passes import Knowledge
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from pardecomp.lp.certificates import descent_direction
 from pardecomp.lp.nearest import nearest_point
 from pardecomp.lp.solver import SMALLEST_COEFFICIENT
 from pardecomp.methods.method import Ending, Integers, Method
-from pardecomp.methods.nested.loop import solve_nested
+from pardecomp.methods.nested import NESTED
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
@@ -132,7 +132,7 @@ def _verdict(problem: Problem, run: Run) -> Ending | None:
     aside = run.aside(max_iterations=None, cuts="auto", protocol="fast")
     aside.is_interrupted = lambda: run.is_interrupted() or math.isfinite(aside.upper - aside.lower)
     try:
-        status = solve_nested(replace(problem, core=problem.core.relaxed), aside)
+        status = NESTED.solve(replace(problem, core=problem.core.relaxed), aside).status
     except LpError:
         return None
     is_feasible = Integers.of(problem) == Integers.NOWHERE or math.isfinite(run.upper)

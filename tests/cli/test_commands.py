@@ -1,9 +1,11 @@
 import json
 import os
 import pty
+import re
 import shutil
 import signal
 import subprocess
+import sys
 
 import psutil
 import pytest
@@ -163,3 +165,12 @@ def test_scaling_marks_what_is_not_a_fair_measurement(cli):
     assert lines[3][-1].isdigit()
     assert lines[4].endswith("more workers than cores")
     assert lines[5].endswith("projected: timing model")
+
+
+def test_a_plain_solve_imports_only_what_it_uses(write):
+    """Start-up is a third of a short run."""
+    command = [sys.executable, "-X", "importtime", "-m", "pardecomp", "solve", write()]
+    run = subprocess.run([*command, "--method", "lshaped"], capture_output=True, text=True)
+    assert "optimal" in run.stdout and "pardecomp.methods.lshaped.loop" in run.stderr
+    unused = "scipy numba numpy.ma numpy.random modelling examples analysis sddp.start nested.loop"
+    assert not [name for name in unused.split() if re.search(rf"\b{name}\b", run.stderr)]

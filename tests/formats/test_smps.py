@@ -159,3 +159,35 @@ def test_a_file_is_known_by_its_content_if_not_by_its_suffix(write):
     folder = write()
     (folder / "tiny.sto").rename(folder / "TINY.st3")
     assert pardecomp.read(folder).scenarios == 2
+
+
+def scenarios_with(sixth):
+    """Ten like scenarios, whose lines are read at once from the third on."""
+    lines = ["SCENARIOS"]
+    for k in range(10):
+        own = sixth if k == 5 else [f" RHS NEED {k}", f" Y COST {k + 2}"]
+        lines += [f" SC S{k} ROOT 0.1 TWO", *own]
+    return stoch(*lines)
+
+
+@pytest.mark.parametrize(
+    ("sixth", "values"),
+    [
+        ([" RHS NEED   50 ", " Y COST 7e1"], [50, 70]),
+        ([" Y COST 70", " RHS NEED 50"], [50, 70]),
+        ([" RHS NEED 5D1", " Y COST 70"], [50, 70]),
+        ([" RHS NEED 50 * a comment", "* another", " Y COST 70"], [50, 70]),
+        ([" RHS NEED 50"], [50, 3]),
+        ([" RHS NEED 1", " Y COST 70", " RHS NEED 50"], [50, 70]),
+    ],
+)
+def test_a_scenario_may_depart_from_the_form_of_the_last(write, sixth, values):
+    outcomes = pardecomp.read(write(sto=scenarios_with(sixth))).uncertainty.outcomes(1)
+    expected = [values if k == 5 else [k, k + 2] for k in range(10)]
+    assert outcomes.take(0, 10)[1].tolist() == expected
+
+
+@pytest.mark.parametrize("word", ["1_0", "nan", "1e30", "7 8", ""])
+def test_a_fault_among_like_scenarios_has_its_line(write, word):
+    with pytest.raises(pardecomp.InputError, match=r"tiny\.sto:20: "):
+        pardecomp.read(write(sto=scenarios_with([" RHS NEED 5", f" Y COST {word}"])))

@@ -42,6 +42,7 @@ def value(qp, step):
 @given(strategies.integers(0, 10**6), strategies.booleans())
 def test_it_agrees_with_the_interior_point_method(seed, as_python):
     qp = random_qp(seed)
+    assert compiled_qp.MINIMIZE.is_ready(waits=True)
     with pytest.MonkeyPatch.context() as patch:
         if as_python:
             interpreted = lambda *own: active_set.minimize(*(p.record for p in own))  # noqa: E731

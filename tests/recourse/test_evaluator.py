@@ -1,13 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies
 
+import pardecomp
 from pardecomp.lp.basis import slack_basis
 from pardecomp.lp.solver import Solver, Verdict
 from pardecomp.model.stage import Stage
 from pardecomp.recourse import compiled
 from pardecomp.recourse.batch import Batch
 from pardecomp.recourse.evaluator import Evaluator
+from pardecomp.recourse.kernel import simplex
 from pardecomp.recourse.kernel.pivot import UNDECIDED
 from pardecomp.recourse.kernel.sweep import sweep
 from tests.generators import random_problem, seeds
@@ -16,13 +20,26 @@ paths = strategies.sampled_from(["auto", "bunching", "trickling", "sifting", "hi
 
 
 def one_group_each(seed, size, path):
+    """Some keep their factors, in ample room or in too little. Some have no boxed variable."""
     problem = random_problem(seed, size=size)
+    if seed % 2:
+        core = problem.core
+        upper = np.where(np.isfinite(core.lower) & (core.lower < core.upper), np.inf, core.upper)
+        is_range = (core.slack_lower < core.slack_upper) & np.isfinite(core.slack_lower)
+        slack_upper = np.where(is_range, np.inf, core.slack_upper)
+        core = replace(core, cost=np.abs(core.cost), upper=upper, slack_upper=slack_upper)
+        problem = replace(problem, core=core)
     outcomes = problem.uncertainty.outcomes(1)
     stage = Stage.of(problem, 1, outcomes.entries)
     _, values = outcomes.take(0, outcomes.count)
     start = slack_basis(stage.program.rows, stage.program.columns)
     batch = Batch(np.ones(len(values)), values, np.arange(len(values) + 1), start)
+    batch.shelf_room = [0, 2 * size, 20 * size**2][seed % 3]
     return Evaluator(stage, outcomes.mean(), path), batch
+
+
+def as_python(_, *packed):
+    return sweep(*(own.record for own in packed))
 
 
 def by_highs(stage, values, state):
@@ -72,10 +89,25 @@ def test_agrees_with_highs(seed, size, path):
 def test_the_kernel_stays_within_its_arrays(seed, size, path):
     """Compiled code checks no index, so run the same source as Python."""
     with pytest.MonkeyPatch.context() as patch, np.errstate(invalid="ignore"):
-        patch.setattr(
-            type(compiled.SWEEP), "__call__", lambda _, *packed: sweep(*(p.record for p in packed))
-        )
+        patch.setattr(type(compiled.SWEEP), "__call__", as_python)
         check_against_highs(seed, size, path)
+
+
+def test_a_shelved_basis_is_not_factorised_again(monkeypatch):
+    problem, calls, refactorize = pardecomp.read("example:apl1p"), [], simplex.refactorize
+    monkeypatch.setattr(simplex, "refactorize", lambda *own: calls.append(1) or refactorize(*own))
+    monkeypatch.setattr(type(compiled.SWEEP), "__call__", as_python)
+    outcomes, counts = problem.uncertainty.outcomes(1), []
+    stage = Stage.of(problem, 1, outcomes.entries)
+    for room in (0, 200):
+        evaluator, state = Evaluator(stage, outcomes.mean(), "trickling"), np.full(2, 1500.0)
+        basis = evaluator.first_basis(state)
+        batch = Batch(*outcomes.take(0, 100), np.array([0, 100]), basis, shelf_room=room)
+        first, _ = (evaluator.evaluate(batch, state) for _ in range(2))
+        calls.clear()
+        assert evaluator.evaluate(batch, state).objectives == pytest.approx(first.objectives)
+        counts.append(len(calls))
+    assert counts[0] > 10 * counts[1] + 10
 
 
 def test_highs_takes_what_the_kernel_cannot(monkeypatch):

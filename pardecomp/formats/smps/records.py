@@ -2,13 +2,19 @@
 
 import math
 import warnings
+from collections import deque
 from collections.abc import Collection, Iterator
+from itertools import islice
 from pathlib import Path
+
+import numpy as np
 
 from pardecomp.errors import InputError, InputWarning, suggestion
 from pardecomp.formats.text import lines_of
+from pardecomp.model.arrays import Floats
 
 _INFINITY = 1e20  # HiGHS takes any bound from here on as infinite; files usually write 1e30
+_AHEAD = 512  # lines
 _TITLES = ("NAME", "TIME", "STOCH")
 _ALONE = (*_TITLES, "MAX", "MIN")  # words that stand alone and unindented, yet open no section
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
@@ -27,10 +33,12 @@ class Records:
         self.title = ""
         self._keywords = {*keywords, "ENDATA"}
         self._header: list[str] | None = None
-        self._lines: Iterator[tuple[int, str]] = iter(())
+        self.text = ""  # of the current line
+        self._lines: Iterator[str] = iter(())
+        self._ahead = deque[str]()
 
     def sections(self) -> Iterator[list[str]]:
-        self._lines = enumerate(lines_of(self.path), 1)
+        self._lines = lines_of(self.path)
         try:
             self._read_title()
             while self._header and self._header[0] != "ENDATA":
@@ -45,9 +53,10 @@ class Records:
             self.warn("the file ends without ENDATA; check that it is complete")
 
     def data(self) -> Iterator[list[str]]:
-        keywords, split = self._keywords, self._split
-        for line, text in self._lines:
-            self.line = line
+        keywords, split, ahead = self._keywords, self._split, self._ahead
+        while ahead or self._read_ahead(1):
+            self.line += 1
+            self.text = text = ahead.popleft()
             words = split(text)
             if not words or words[0][0] == "*" or text[0] == "!":
                 continue
@@ -63,6 +72,35 @@ class Records:
             ):
                 raise self._unknown_section(words[0])
             yield words
+
+    def start_of(self, words: list[str]) -> str | None:
+        """The current line up to its last word, if it is these words and nothing else."""
+        if self._split is not str.split or self.text.split() != words:
+            return None
+        return self.text[: len(self.text.rsplit(None, 1)[0]) + 1]
+
+    def numbers_after(self, starts: list[str]) -> Floats | None:
+        """Take the next lines at once, if each is one of these starts and then a finite number."""
+        self._read_ahead(len(starts))
+        lines = list(islice(self._ahead, len(starts)))
+        if len(lines) < len(starts) or not all(map(str.startswith, lines, starts)):
+            return None
+        words = list(map(str.removeprefix, lines, starts))
+        try:
+            numbers = np.fromiter(map(float, words), float, len(words))
+        except ValueError:
+            return None
+        if "_" in "".join(words) or not (np.abs(numbers) < _INFINITY).all():
+            return None
+        self.line += len(lines)
+        for _ in lines:
+            self._ahead.popleft()
+        return numbers
+
+    def _read_ahead(self, count: int) -> bool:
+        if len(self._ahead) < count:
+            self._ahead.extend(islice(self._lines, max(count, _AHEAD)))
+        return bool(self._ahead)
 
     def _read_title(self) -> None:
         for count, words in enumerate(self.data()):

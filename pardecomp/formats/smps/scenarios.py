@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from array import array
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,6 +34,26 @@ class _Nodes:
         return len(self.parents) - 1
 
 
+@dataclass
+class _Form:
+    """The first lines of a path, without their numbers."""
+
+    credit: int = 8  # how often it may yet be made anew; each use earns one more
+    starts: list[str] = field(default_factory=list)
+    runs: list[list[int]] = field(default_factory=list)  # a stage, a line, its place, and a count
+
+    def add(self, start: str | None, stage: int, place: int) -> bool:
+        if start is None:
+            return False
+        last = self.runs[-1] if self.runs else None
+        if last and last[0] == stage and last[2] + last[3] == place:
+            last[3] += 1
+        else:
+            self.runs.append([stage, len(self.starts), place, 1])
+        self.starts.append(start)
+        return True
+
+
 class TreeReader(ABC):
     """A path is a node for each stage so far. Its data lines may set those from `branch` on."""
 
@@ -48,10 +69,12 @@ class TreeReader(ABC):
         self.labels: tuple[str, ...] = ()  # of the leaves, once the tree is made
 
     def read(self, mode: str) -> None:
-        """A line like one seen before takes a short cut, as most lines of a large file do."""
+        """Most lines of a large file are like one seen before, and most paths like the last."""
         path: list[int] = []
         branch, stages = 0, self._stages
         known: dict[tuple[str, str], tuple[int, int]] = {}
+        forms: dict[tuple[int, int], _Form] = {}
+        draft: _Form | None = None
         for words in self._records.data():
             if len(words) == 3 and (spot := known.get((words[0], words[1]))):
                 (stage, place), value = spot, parse_number(words[2])
@@ -59,9 +82,15 @@ class TreeReader(ABC):
                     values = stages[stage].values[path[stage]]
                     if place < len(values):
                         values[place] = value
+                        if draft and not draft.add(self._records.start_of(words), stage, place):
+                            draft = None
                         continue
+            draft = None
             if words[0].upper() in self.codes and self._elements.is_code(words):
                 path, branch = self._start(words)
+                form = forms.setdefault((branch, len(path)), _Form())
+                if not self._fill_in(form, path) and form.credit > 0:
+                    draft = forms[branch, len(path)] = _Form(form.credit - 1)
                 continue
             if not path:
                 raise self._records.error(
@@ -71,6 +100,16 @@ class TreeReader(ABC):
                 self._set(path, branch, element, value)
                 if len(words) == 3 and mode == "REPLACE" and element.spread(1.0) == (1.0,):
                     known[words[0], words[1]] = element.stage, self._places[element][0]
+
+    def _fill_in(self, form: _Form, path: list[int]) -> bool:
+        """Whether the path's first lines were those of the form."""
+        if not form.starts or (numbers := self._records.numbers_after(form.starts)) is None:
+            return False
+        for stage, line, place, count in form.runs:
+            run = array("d", numbers[line : line + count].tobytes())
+            self._stages[stage].values[path[stage]][place : place + count] = run
+        form.credit += 1
+        return True
 
     @abstractmethod
     def _start(self, words: list[str]) -> tuple[list[int], int]:

@@ -3,7 +3,6 @@
 from pardecomp.methods.lshaped.start import solve_lshaped
 from pardecomp.methods.method import Ending, Method
 from pardecomp.methods.nested import NESTED
-from pardecomp.methods.nested.loop import solve_nested
 from pardecomp.methods.run import Run
 from pardecomp.model.problem import Problem
 
@@ -15,6 +14,8 @@ def _solve(problem: Problem, run: Run) -> Ending:
         return solve_angular(problem, run)
     if problem.stages == 2:
         return Ending(solve_lshaped(problem, run, as_dual=True))
+    from pardecomp.methods.nested.loop import solve_nested
+
     run.options.refuse(["stabilize"], "more than two stages")
     return Ending(solve_nested(problem, run, as_dual=True))
 

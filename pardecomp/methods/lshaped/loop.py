@@ -119,15 +119,10 @@ class LShaped:
         if self._is_open and self._has_feasible_point:
             return Status.UNBOUNDED
         if run.decision is not None and self._has_learned:
-            self._refresh_bound()
+            prepared = prepared or self._stabilized_step()
+            self._refresh_bound()  # after the step, which may have given a cheap one
             if prepared:
                 return prepared
-            center = self._center()
-            if (
-                self._may_stabilize(center.x)
-                and (x := self.stabilizer.propose(self.master, center)) is not None
-            ):
-                return Step(x, is_stabilized=True)
         is_lost = run.decision is None and self._has_learned and not (last.is_ray or self._is_open)
         if is_lost and (x := self.stabilizer.recover(self.master, last.x)) is not None:
             self._refresh_bound()
@@ -138,6 +133,11 @@ class LShaped:
         if step is Status.INFEASIBLE and run.decision is not None:
             return Status.STALLED  # the cuts exclude, by a hair, a point that was accepted
         return step
+
+    def _stabilized_step(self) -> Step | None:
+        center = self._center()
+        x = self.stabilizer.propose(self.master, center) if self._may_stabilize(center.x) else None
+        return None if x is None else Step(x, is_stabilized=True)
 
     def _center(self) -> Center:
         """The best point so far. Until there is one, its cost is infinite."""

@@ -16,6 +16,7 @@ from pardecomp.parallel.team import Team
 from pardecomp.recourse.batch import Batch, Evaluation, FeasibilityCut, Tally
 from pardecomp.recourse.evaluator import Evaluator
 from pardecomp.recourse.integers import evaluate_integers
+from pardecomp.recourse.sizing import shelf_room
 
 
 class Question(NamedTuple):
@@ -32,6 +33,7 @@ class Subproblem:
     outcomes: Outcomes
     inputs: Ints  # its places in the state
     basis: Bytes
+    shelf_room: int
 
 
 def subproblems_of(
@@ -40,12 +42,12 @@ def subproblems_of(
     """The first-stage columns that make up the state, and the blocks with these bases or `x`'s."""
     inputs = np.concatenate([block.stage.inputs for block in blocks])
     state, subproblems = np.flatnonzero(np.bincount(inputs, minlength=len(x))), []
+    lps = sum(block.outcomes.count for block in blocks)
     for at, (stage, outcomes) in enumerate((own.stage, own.outcomes) for own in blocks):
         evaluator = Evaluator(stage, outcomes.mean(), path)
         basis = bases[at] if bases else evaluator.first_basis(x[stage.inputs])
-        subproblems.append(
-            Subproblem(evaluator, outcomes, np.searchsorted(state, stage.inputs), basis)
-        )
+        places, room = np.searchsorted(state, stage.inputs), shelf_room(stage, lps)
+        subproblems.append(Subproblem(evaluator, outcomes, places, basis, room))
     return state, subproblems
 
 
@@ -110,7 +112,8 @@ class Scenarios:
         own = self.layout.shard(shard)
         subproblem = self.subproblems[own.block]
         probabilities, values = (share or subproblem.outcomes).take(*own.span)
-        return own, Batch(probabilities, values, own.starts - own.starts[0], subproblem.basis)
+        starts, room = own.starts - own.starts[0], subproblem.shelf_room
+        return own, Batch(probabilities, values, starts, subproblem.basis, shelf_room=room)
 
     def answer(
         self, shard: int, state: tuple[Shard, Batch], message: Question | None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pardecomp.errors import InputError
+from pardecomp.master.compiled_qp import MOST_COLUMNS
 from pardecomp.methods.run import Run
 from pardecomp.model.blocks import Block
 from pardecomp.model.problem import Problem, count_text
@@ -14,6 +15,7 @@ from pardecomp.parallel.balance import laps
 from pardecomp.recourse import sizing
 
 _FEWEST_GROUPS, _MOST_GROUPS, _REHEARSAL_GROUPS = 128, 512, 32
+_QP_GROUPS = 512  # the compiled QP's factors do not grow with them
 _INTEGER_GROUPS = 8  # branch and bound solves the master many times over
 
 _REHEARSAL_SHARE, _LEAST_REHEARSAL = 8, 50
@@ -53,7 +55,7 @@ class Tactics:
 
     def for_rehearsal(self) -> "Tactics":
         groups = min(self.groups, _REHEARSAL_GROUPS)
-        shards = min(self.shards, max(groups, self.shards // 4))
+        shards = min(self.shards, max(sizing.FEWEST_SHARDS, self.shards // 4))
         return replace(self, groups=groups, shards=shards, batches=1, has_integers=False)
 
 
@@ -77,16 +79,22 @@ def choose_tactics(
 
     has_integer_recourse = any(block.stage.program.integer.any() for block in blocks)
     has_integers = has_integer_recourse or bool(first.integer.any())
+    qp_size = first.rows + first.columns - (linking if len(blocks) == 1 else 0)
+    suits_qp = (is_wide or is_large) and qp_size <= _SMALL_QP and total >= _WORTH_A_QP
+    stabilize = options.stabilize
+    if stabilize == "auto":
+        stabilize = "proximal" if suits_qp else "trust-region"
     groups = options.cuts
-    if isinstance(groups, str):
+    if groups == "auto" and "master" in run.saved:
+        groups = saved_groups(run)
+    elif isinstance(groups, str):
         # Finer cuts save iterations and cost master time, which matters less beside more work.
         affordable = sizing.power_of_two(math.sqrt(total) / 200, _FEWEST_GROUPS, _MOST_GROUPS)
+        if stabilize == "proximal" and first.columns <= MOST_COLUMNS:
+            affordable = max(affordable, _QP_GROUPS)
         if has_integers:
             affordable = _INTEGER_GROUPS
         groups = {"single": 1, "multi": lps, "auto": max(len(blocks), affordable)}[groups]
-    qp_size = first.rows + first.columns - (linking if len(blocks) == 1 else 0)
-    suits_qp = (is_wide or is_large) and qp_size <= _SMALL_QP and total >= _WORTH_A_QP
-    best_stabilizer = "proximal" if suits_qp else "trust-region"
     outcomes = max(block.outcomes.count for block in blocks)
     rows = max(block.stage.program.rows for block in blocks)
     rehearsals = _rehearsals(outcomes, total) if is_wide or is_large else ()
@@ -94,7 +102,7 @@ def choose_tactics(
         groups=min(lps, groups),
         shards=shards,
         batches=laps(shards),
-        stabilize=best_stabilizer if options.stabilize == "auto" else options.stabilize,
+        stabilize=stabilize,
         recourse=sizing.recourse_path(
             options.recourse, lps * (_MIP_LPS if has_integers else 1), rows
         ),
@@ -105,6 +113,11 @@ def choose_tactics(
         has_integer_recourse=has_integer_recourse,
         as_dual=as_dual,
     )
+
+
+def saved_groups(run: Run) -> int:
+    """Of a checkpoint's cuts."""
+    return int(run.saved["master"]["layout"][-2])
 
 
 def _rehearsals(outcomes: int, total: float) -> tuple[int, ...]:

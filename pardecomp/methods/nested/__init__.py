@@ -6,11 +6,19 @@ shards, each of which has the layers of its own subtrees.
 """
 
 from pardecomp.methods.method import DECOMPOSING, Ending, Method
-from pardecomp.methods.nested.loop import solve_nested
+from pardecomp.methods.run import Run
+from pardecomp.model.problem import Problem
+
+
+def _solve(problem: Problem, run: Run) -> Ending:
+    from pardecomp.methods.nested.loop import solve_nested
+
+    return Ending(solve_nested(problem, run))
+
 
 NESTED = Method(
     "nested",
-    lambda problem, run: Ending(solve_nested(problem, run)),
+    _solve,
     options=(
         *DECOMPOSING,
         *("cuts", "recourse", "start", "protocol", "merge", "aggregate", "spill", "nodes"),

@@ -9,7 +9,15 @@ from pardecomp.lp.certificates import descent_direction
 from pardecomp.methods.method import OpenError
 from pardecomp.methods.nested.cuts import BLOCKING, Candidates
 from pardecomp.methods.nested.ledger import Ledger, Shares
-from pardecomp.methods.nested.memory import INFEASIBLE, SOLVED, UNBOUNDED, UNSOLVED, Solutions
+from pardecomp.methods.nested.memory import (
+    INFEASIBLE,
+    SOLVED,
+    UNBOUNDED,
+    UNSOLVED,
+    Solutions,
+    put,
+    take,
+)
 from pardecomp.methods.nested.messages import (
     FEASIBILITY,
     NO_CUT,
@@ -73,7 +81,7 @@ class Layer:
 
     def refresh(self, places: Ints, states: Floats, tolerance: float) -> Solutions:
         """The nodes' solutions. Only a new state, or a cut that it violates, makes a node solve."""
-        solutions, cuts = self.memory.solutions[places], self.memory.cuts
+        solutions, cuts = take(self.memory.solutions, places), self.memory.cuts
         has_moved = np.abs(states - solutions["state"]) > _SAME_STATE * (1 + np.abs(states))
         is_stale = (solutions["verdict"] == UNSOLVED) | has_moved.any(axis=1)
         if cuts.slots:
@@ -82,7 +90,10 @@ class Layer:
             is_stale |= is_outdated & (solutions["verdict"] == SOLVED)
         if is_stale.any():
             fresh = self._solve(places[is_stale], states[is_stale])
-            solutions[is_stale] = self.memory.solutions[places[is_stale]] = fresh
+            put(self.memory.solutions, places[is_stale], fresh)
+            if is_stale.all():
+                return fresh
+            put(solutions, is_stale, fresh)
         return solutions
 
     def visit(self, places: Ints, solutions: Solutions, tolerance: float) -> Visit:
@@ -172,7 +183,7 @@ class Layer:
         states, pending = solutions["state"].copy(), np.flatnonzero(solutions["verdict"] == SOLVED)
         self.memory.cuts.age(places, solutions["outputs"], solutions["thetas"])
         while len(pending):
-            visit = self.visit(places[pending], solutions[pending], tolerance)
+            visit = self.visit(places[pending], take(solutions, pending), tolerance)
             costs[pending] = np.minimum(costs[pending], visit.costs)
             solutions = self.refresh(places, states, tolerance)
             again = visit.is_blocked | (visit.is_cut_off & (self._protocol == "forward-first"))

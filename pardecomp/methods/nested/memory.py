@@ -12,7 +12,7 @@ from pardecomp.lp.basis import slack_basis
 from pardecomp.methods.nested.cuts import CutRows
 from pardecomp.methods.nested.ledger import Ledger
 from pardecomp.methods.nested.tiers import Tier
-from pardecomp.model.arrays import Arrays, Bytes, Floats, Ints, nest, unnest
+from pardecomp.model.arrays import Arrays, Bools, Bytes, Floats, Ints, nest, unnest
 from pardecomp.model.uncertainty.generated import is_generated
 from pardecomp.recourse.batch import Habits
 
@@ -55,6 +55,21 @@ class Memory:
     ledger: Ledger | None
     values: Floats | None  # the nodes' rows of a dealt table, or of a generated one if they fit
     habits: Habits = field(default_factory=Habits)
+
+
+def take(solutions: Solutions, places: Ints | Bools) -> Solutions:
+    """As bytes. Numpy would copy field by field, and hold the interpreter's lock meanwhile."""
+    places = np.flatnonzero(places) if places.dtype == bool else places
+    taken: Solutions = _bytes(solutions).take(places, axis=0).view(solutions.dtype)[:, 0]
+    return taken
+
+
+def put(solutions: Solutions, places: Ints | Bools, new: Solutions) -> None:
+    _bytes(solutions)[places] = _bytes(new)
+
+
+def _bytes(solutions: Solutions) -> NDArray[np.uint8]:
+    return solutions.view(np.uint8).reshape(len(solutions), solutions.itemsize)
 
 
 def spans_of(tiers: list[Tier], nodes: range) -> list[Ints]:

@@ -6,7 +6,7 @@ from pardecomp.errors import naming
 from pardecomp.lp.basis import BASIC
 from pardecomp.master.cuts import row_scales
 from pardecomp.methods.nested.ledger import Ledger
-from pardecomp.methods.nested.memory import INFEASIBLE, SOLVED, UNBOUNDED, Memory, Solutions
+from pardecomp.methods.nested.memory import INFEASIBLE, SOLVED, UNBOUNDED, Memory, Solutions, take
 from pardecomp.methods.nested.tiers import Tier, typical
 from pardecomp.methods.nested.widening import with_cuts
 from pardecomp.model.arrays import Floats, Ints
@@ -29,7 +29,7 @@ class Nodes:
         """The nodes' solutions. Only their bases are remembered."""
         tier, memory = self.tier, self.memory
         evaluator, values = self._evaluator(places)
-        solutions = memory.solutions[places]
+        solutions = take(memory.solutions, places)
         batch = self._batch(places, solutions, values)
         states = np.ascontiguousarray(states)
         with naming(lambda place: f"node {memory.first + places[place]} of {tier.name}"):

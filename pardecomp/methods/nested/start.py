@@ -1,5 +1,6 @@
 """Sets a tree up for nested decomposition: its tiers, the depth of the split, and the shards."""
 
+import math
 import tempfile
 from functools import partial
 
@@ -17,12 +18,14 @@ from pardecomp.recourse.sizing import (
     MOST_SHARDS_IN_FORMAT_1,
     lp_work,
     physical_memory,
+    power_of_two,
     recourse_path,
     shard_count,
 )
 
 _OVERHEAD = 32  # a shard of subtrees takes more setting up than one of scenarios
 _OVERHEAD_IN_FORMAT_1 = 4
+_LEAST_WORK = 1e8  # in a shard; it pays for a dozen calls to numpy in each stage of each pass
 
 
 def tiers_for(
@@ -57,7 +60,7 @@ def protocol_layer(protocol: str) -> MakeLayer:
 
 def shards_for(tiers: list[Tier], run: Run) -> int:
     work = sum(tier.size * lp_work(tier.stage) for tier in tiers)
-    shards = shard_count(work / _OVERHEAD)
+    shards = min(shard_count(work / _OVERHEAD), power_of_two(work / _LEAST_WORK, 2, math.inf))
     if "subtrees" in run.saved:
         shards = min(shard_count(work / _OVERHEAD_IN_FORMAT_1), MOST_SHARDS_IN_FORMAT_1)
     return run.shard_count("shards", shards)

@@ -170,7 +170,7 @@ class Custom:
         is_known = all(hasattr(self._source, name) for name in ("pdf", "ppf", "isf"))
         return self._source if is_known and np.isfinite(self._source.mean()) else None
 
-    def _call(self, generator: np.random.Generator) -> Any:
+    def _call(self, generator: "np.random.Generator") -> Any:
         if hasattr(self._source, "rvs"):
             return self._source.rvs(random_state=generator)
         return self._source(generator)

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from pardecomp.model.arrays import Floats
+from pardecomp.model.arrays import Floats, merged_keys
 from pardecomp.model.entries import Entries
 from pardecomp.model.uncertainty.distributions import Table
 from pardecomp.model.uncertainty.factors import COUNTLESS, Discrete, Factor
@@ -95,7 +95,7 @@ class Outcomes:
                 if self.sample:
                     uniforms = self.sample.uniforms([factor.stream], start, stop)[0]
                     rows = Table(factor.values, factor.probabilities).rows_at(uniforms)
-                factors[at] = replace(factor, values=narrowed(factor.values, np.unique(rows)))
+                factors[at] = replace(factor, values=narrowed(factor.values, merged_keys(rows)))
         return replace(self, factors=tuple(factors))
 
     def draw(self, uniforms: Floats) -> Floats:

@@ -2,15 +2,16 @@
 
 When only some right-hand sides vary, a basis stays dual feasible, and its basic values are an
 affine function of those few numbers. Tabulating that function once turns "is this basis optimal?"
-into a few short inner products, the checks.
+into a few short inner products, the checks. A basis mostly fails the check that it failed last
+time, its witness, so one vectorised product with all witnesses rules out most of the pool.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pardecomp.recourse.kernel.etas import solve
-from pardecomp.recourse.kernel.sparse import NEGLIGIBLE, Compressed, add_line, clear, set_unit
+from pardecomp.recourse.kernel.etas import link, solve
+from pardecomp.recourse.kernel.sparse import NEGLIGIBLE, NONE, Compressed, add_line, clear, set_unit
 from pardecomp.recourse.kernel.tableau import Lp, Tableau
 from pardecomp.recourse.native.interface import Counts, Indices, Reals, kernel
 
@@ -32,6 +33,11 @@ class Pool(NamedTuple):
     checks: Compressed  # their indices are rows
     least: Reals  # what each check's product must lie between
     most: Reals
+    witnesses: Reals  # varying rows by slots
+    witness_least: Reals
+    witness_most: Reals
+    products: Reals  # scratch: with the witnesses
+    spread: Reals  # scratch: a check by row, and else zero
     sensitivity: Reals  # scratch: positions by varying rows
 
 
@@ -52,6 +58,11 @@ def new_pool(rows: int, varying_rows: Indices, slots: int) -> Pool:
         ),
         least=np.zeros(checks),
         most=np.zeros(checks),
+        witnesses=np.zeros(len(varying_rows) * slots),
+        witness_least=np.zeros(slots),
+        witness_most=np.zeros(slots),
+        products=np.zeros(slots),
+        spread=np.zeros(rows),
         sensitivity=np.zeros(rows * len(varying_rows) if slots else 0),
     )
 
@@ -59,11 +70,47 @@ def new_pool(rows: int, varying_rows: Indices, slots: int) -> Pool:
 @kernel
 def fits(pool: Pool, slot: int, rhs: Reals) -> bool:
     """Whether a slot's basis is primal feasible, and so optimal, for this right-hand side."""
+    return _failed_check(pool, slot, rhs) == NONE
+
+
+@kernel
+def first_that_fits(pool: Pool, rhs: Reals) -> int:
+    size, products = pool.size[0], pool.products
+    for slot in range(size):
+        products[slot] = 0.0
+    for v in range(pool.varying if size else 0):
+        side = rhs[pool.varying_row[v]]
+        for slot in range(size):
+            products[slot] += pool.witnesses[v * pool.slots + slot] * side
+    for slot in range(size):
+        if (products[slot] >= pool.witness_least[slot]) & (
+            products[slot] <= pool.witness_most[slot]
+        ):
+            check = _failed_check(pool, slot, rhs)
+            if check == NONE:
+                return slot
+            _make_witness(pool, slot, check)
+    return NONE
+
+
+@kernel
+def _failed_check(pool: Pool, slot: int, rhs: Reals) -> int:
     for check in range(pool.first_check[slot], pool.first_check[slot + 1]):
         product = _product(pool, check, rhs)
         if product < pool.least[check] or product > pool.most[check]:
-            return False
-    return True
+            return check
+    return NONE
+
+
+@kernel
+def _make_witness(pool: Pool, slot: int, check: int) -> None:
+    checks, spread = pool.checks, pool.spread
+    for k in range(checks.start[check], checks.start[check + 1]):
+        spread[checks.place[k]] = checks.value[k]
+    for v in range(pool.varying):
+        row = pool.varying_row[v]
+        pool.witnesses[v * pool.slots + slot], spread[row] = spread[row], 0.0
+    pool.witness_least[slot], pool.witness_most[slot] = pool.least[check], pool.most[check]
 
 
 @kernel
@@ -108,6 +155,7 @@ def admit(pool: Pool, lp: Lp, tableau: Tableau, objective: float) -> bool:
         _add_check(pool, lp, tableau, position)
     for i in range(rows):
         pool.duals[slot * rows + i] = tableau.duals[i]
+    pool.witness_least[slot], pool.witness_most[slot] = -np.inf, np.inf
     pool.constant[slot] = 0.0
     pool.constant[slot] = objective - pooled_objective(pool, slot, rows, lp.limits.rhs)
     pool.size[0] = slot + 1
@@ -126,6 +174,7 @@ def _product(pool: Pool, check: int, rhs: Reals) -> float:
 def _tabulate_column(pool: Pool, lp: Lp, tableau: Tableau, v: int) -> bool:
     """One column of the inverse, checked against the original matrix."""
     column, residual = tableau.pivot_column, tableau.inverse_row
+    link(tableau.etas)
     set_unit(column, pool.varying_row[v])
     solve(tableau.etas, column)
     for i in range(lp.matrix.rows):

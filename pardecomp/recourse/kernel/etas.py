@@ -30,6 +30,7 @@ class Etas(NamedTuple):
     capacity: int  # in entries
     row_cells: int  # where they start
     size: Counts
+    is_linked: Counts  # else only dense solves work; see `link`
     start: Indices
     multiplier: Reals  # by entry
     target: Indices
@@ -52,6 +53,7 @@ def new_etas(rows: int, capacity: int) -> Etas:
         capacity=capacity,
         row_cells=row_cells,
         size=np.zeros(1, np.int64),
+        is_linked=np.ones(1, np.int64),
         start=np.zeros(row_cells + 1, np.int32),
         multiplier=np.empty(capacity),
         target=np.empty(capacity, np.int32),
@@ -68,11 +70,29 @@ def new_etas(rows: int, capacity: int) -> Etas:
 
 @kernel
 def reset(etas: Etas) -> None:
-    etas.size[0] = 0
+    etas.size[0], etas.is_linked[0] = 0, 1
     for i in range(etas.rows):
         etas.first_cell[i] = etas.row_cells + i
         etas.first_feeder[etas.row_cells + i] = _END
         etas.row_of[etas.row_cells + i] = i
+
+
+@kernel
+def link(etas: Etas) -> None:
+    """Make what sparse solves need, if only the entries, their count and `first_cell` are known."""
+    if etas.is_linked[0]:
+        return
+    etas.is_linked[0] = 1
+    for e in range(etas.size[0]):
+        etas.first_feeder[e] = etas.row_of[e] = _END
+    for cell in range(etas.row_cells, etas.row_cells + etas.rows):
+        etas.first_feeder[cell] = etas.row_of[cell] = _END
+    for i in range(etas.rows):
+        etas.row_of[etas.first_cell[i]] = i
+    for k in range(entries_used(etas)):
+        cell = etas.target[k]
+        etas.start[etas.owner[k] + 1] = k + 1
+        etas.next_feeder[k], etas.first_feeder[cell] = etas.first_feeder[cell], k
 
 
 @kernel
@@ -170,11 +190,10 @@ def solve_dense(etas: Etas, values: Reals) -> None:
     cells = etas.cells
     for i in range(etas.rows):
         cells[etas.first_cell[i]] = values[i]
+    for k in range(entries_used(etas)):  # one loop, as the ends of short ones are mispredicted
+        cells[etas.target[k]] += cells[etas.owner[k]] * etas.multiplier[k]
     for e in range(etas.size[0]):
-        value, cells[e] = cells[e], 0.0
-        if value != 0.0:
-            for k in range(etas.start[e], etas.start[e + 1]):
-                cells[etas.target[k]] += value * etas.multiplier[k]
+        cells[e] = 0.0
     for i in range(etas.rows):
         values[i], cells[etas.row_cells + i] = cells[etas.row_cells + i], 0.0
 
@@ -184,11 +203,8 @@ def solve_transposed_dense(etas: Etas, values: Reals) -> None:
     cells = etas.cells
     for i in range(etas.rows):
         cells[etas.row_cells + i] = values[i]
-    for e in range(etas.size[0] - 1, -1, -1):
-        total = 0.0
-        for k in range(etas.start[e], etas.start[e + 1]):
-            total += etas.multiplier[k] * cells[etas.target[k]]
-        cells[e] = total
+    for k in range(entries_used(etas) - 1, -1, -1):
+        cells[etas.owner[k]] += cells[etas.target[k]] * etas.multiplier[k]
     for i in range(etas.rows):
         values[i], cells[etas.row_cells + i] = cells[etas.first_cell[i]], 0.0
     for e in range(etas.size[0]):

@@ -8,9 +8,22 @@ other bound, whenever the leaving variable would still be infeasible afterwards.
 import numpy as np
 
 from pardecomp.lp.basis import AT_LOWER, AT_UPPER, BASIC, FIXED, FREE
-from pardecomp.recourse.kernel.etas import push_update, solve, solve_transposed
+from pardecomp.recourse.kernel.dense_row import (
+    SMALLEST_PIVOT,
+    choose_entering,
+    is_dense,
+    price_densely,
+)
+from pardecomp.recourse.kernel.etas import link, push_update, solve, solve_transposed
 from pardecomp.recourse.kernel.movable import exchange
-from pardecomp.recourse.kernel.sparse import add_line, add_range, clear, set_unit
+from pardecomp.recourse.kernel.sparse import (
+    NONE,
+    add_line,
+    add_range,
+    clear,
+    place_of_largest,
+    set_unit,
+)
 from pardecomp.recourse.kernel.tableau import (
     LENIENCE,
     PIVOTS,
@@ -24,34 +37,37 @@ from pardecomp.recourse.kernel.tableau import (
 from pardecomp.recourse.native.interface import kernel
 
 PIVOTED, OPTIMAL, INFEASIBLE, UNDECIDED, PAUSED = range(5)
-_NONE = -1
-_RUN = 64
 _PIVOT_WORK = 40  # however sparse it is
 _LEAST_WEIGHT = 1e-4
 _FEW_CANDIDATES = 24
-_SMALLEST_PIVOT = 1e-9
 _AGREEMENT = 1e-7  # between a pivot as computed along its row and along its column
 
 
 @kernel
 def pivot_once(lp: Lp, limits: Limits, tableau: Tableau) -> int:
     """On INFEASIBLE, `inverse_row` is the proof. On UNDECIDED, the factors need renewing."""
-    position = _choose_leaving(lp, tableau)
-    if position == _NONE:
+    position = place_of_largest(tableau.merit_bits, lp.matrix.rows)
+    if position == NONE:
         return OPTIMAL
     leaving = tableau.basic[position]
     too_high = tableau.value[leaving] > limits.upper[leaving]
     bound = limits.upper[leaving] if too_high else limits.lower[leaving]
     excess = abs(tableau.value[leaving] - bound) - lp.primal_tolerance[leaving]
 
+    link(tableau.etas)
     set_unit(tableau.inverse_row, position)
     solve_transposed(tableau.etas, tableau.inverse_row)
     if tableau.is_large and _is_underweight(tableau, leaving):
         rate_position(lp, limits, tableau, position)
         return PIVOTED
-    _price_row(tableau, 1.0 if too_high else -1.0)
-    entering, flips = _ratio_test(lp, limits, tableau, excess)
-    if entering == _NONE:
+    sign, densely = 1.0 if too_high else -1.0, is_dense(lp, tableau)
+    if densely:
+        price_densely(lp, tableau, sign)
+        entering, flips, row = choose_entering(lp, tableau), 0, tableau.dense_row
+    else:
+        _price_row(tableau, sign)
+        (entering, flips), row = _ratio_test(lp, limits, tableau, excess), tableau.pivot_row.value
+    if entering == NONE:
         if excess > (LENIENCE - 1) * lp.primal_tolerance[leaving]:
             return INFEASIBLE
         tableau.merit[position] = 0.0
@@ -63,11 +79,13 @@ def pivot_once(lp: Lp, limits: Limits, tableau: Tableau) -> int:
     clear(column)
     add_line(column, lp.matrix.by_column, entering, 1.0)
     solve(tableau.etas, column)
-    along_row = tableau.pivot_row.value[entering] * (1.0 if too_high else -1.0)
+    along_row = row[entering] * sign
     if not abs(column.value[position] - along_row) <= _AGREEMENT * abs(along_row):
         return UNDECIDED
 
-    step = _step_dual(tableau, entering)
+    step = max(tableau.reduced[entering] / row[entering], 0.0)
+    length = _step_dual(lp, tableau, step, densely)
+    tableau.reduced[entering] = 0.0
     tableau.reduced[leaving] = -step if too_high else step
     tableau.status[entering] = BASIC
     is_fixed = limits.lower[leaving] == limits.upper[leaving]
@@ -76,25 +94,10 @@ def pivot_once(lp: Lp, limits: Limits, tableau: Tableau) -> int:
     _reweigh(tableau, position, entering)
     _step_primal(lp, limits, tableau, position, entering, bound)
     push_update(tableau.etas, position, column)
-    tableau.counters[WORK] += _PIVOT_WORK + tableau.pivot_row.size[0] + 3 * column.size[0]
+    tableau.counters[WORK] += _PIVOT_WORK + length + 3 * column.size[0]
     tableau.counters[PIVOTS] += 1
     tableau.counters[UPDATES] += 1
     return PIVOTED
-
-
-@kernel
-def _choose_leaving(lp: Lp, tableau: Tableau) -> int:
-    """The best run of positions is found first, as a plain maximum uses vector instructions."""
-    best, most, bits = _NONE, 0, tableau.merit_bits
-    for start in range(0, lp.matrix.rows, _RUN):
-        top = 0
-        for i in range(start, min(start + _RUN, lp.matrix.rows)):
-            top = max(top, bits[i])
-        if top > most:
-            best, most = start, top
-    while most and bits[best] != most:
-        best += 1
-    return best
 
 
 @kernel
@@ -129,14 +132,14 @@ def _ratio_test(lp: Lp, limits: Limits, tableau: Tableau, excess: float) -> tupl
         j = row.place[k]
         helps = AT_LOWER if row.value[j] > 0.0 else AT_UPPER
         candidates[count] = j
-        count += ((tableau.status[j] & helps) != 0) & (abs(row.value[j]) > _SMALLEST_PIVOT)
+        count += ((tableau.status[j] & helps) != 0) & (abs(row.value[j]) > SMALLEST_PIVOT)
     passed, groups, rounding = 0, 0, _AGREEMENT * excess
     while passed < count:
         groups += 1
         if groups == 3 and count - passed > _FEW_CANDIDATES:
             passed, excess = _pass_in_bulk(limits, tableau, passed, count, excess)
         longest = _longest_step(lp, tableau, passed, count)
-        entering, largest, group_end = _NONE, 0.0, passed
+        entering, largest, group_end = NONE, 0.0, passed
         for k in range(passed, count):
             j = candidates[k]
             if tableau.reduced[j] * row.value[j] <= longest * row.value[j] * row.value[j]:
@@ -146,10 +149,10 @@ def _ratio_test(lp: Lp, limits: Limits, tableau: Tableau, excess: float) -> tupl
                 appeal = row.value[j] ** 2 / (starts[j + 1] - starts[j])
                 if appeal > largest:
                     entering, largest = j, appeal
-        if excess <= (rounding if group_end == count else 0.0) or entering == _NONE:
+        if excess <= (rounding if group_end == count else 0.0) or entering == NONE:
             return entering, passed
         passed = group_end
-    return _NONE, 0
+    return NONE, 0
 
 
 @kernel
@@ -208,15 +211,16 @@ def _flip_bounds(lp: Lp, limits: Limits, tableau: Tableau, flips: int) -> None:
 
 
 @kernel
-def _step_dual(tableau: Tableau, entering: int) -> float:
-    """A step that would go backwards is not taken. The final check sees what that costs."""
-    row = tableau.pivot_row
-    step = tableau.reduced[entering] / row.value[entering]
-    if step > 0.0:
+def _step_dual(lp: Lp, tableau: Tableau, step: float, densely: bool) -> int:
+    """Returns its work. A step backwards is not taken: the final check sees what that costs."""
+    row, size = tableau.pivot_row, lp.matrix.rows + lp.matrix.columns
+    if step > 0.0 and densely:
+        for j in range(size):
+            tableau.reduced[j] -= step * tableau.dense_row[j]
+    elif step > 0.0:
         for k in range(row.size[0]):
             tableau.reduced[row.place[k]] -= step * row.value[row.place[k]]
-    tableau.reduced[entering] = 0.0
-    return float(max(step, 0.0))
+    return size // 4 if densely else int(row.size[0])
 
 
 @kernel

@@ -31,7 +31,7 @@ from pardecomp.recourse.kernel.tableau import (
 from pardecomp.recourse.native.interface import kernel
 
 # How much of the tableau still holds for the LP in hand.
-NOTHING, FACTORS, DUALS = range(3)
+NOTHING, FACTORS, PRICES, DUALS = range(4)  # with DUALS, the non-basic variables are in place too
 
 _SETBACKS = 4
 _EFFORT = 3_000_000  # the variables and factors' entries, added up over the factorisations
@@ -60,7 +60,9 @@ def optimize(lp: Lp, tableau: Tableau, valid: int) -> tuple[int, float]:
         if tableau.is_large and tableau.counters[FACTOR_SIZE] > _MOST_FILL * entries:
             break
         effort += size + tableau.counters[FACTOR_SIZE]
-        in_phase_one = valid != DUALS and not _price_basis(lp, tableau)
+        if valid < PRICES:
+            compute_duals(lp, tableau)
+        in_phase_one = valid != DUALS and not _rests_feasibly(lp, tableau)
         limits = _phase_one_limits(lp, tableau) if in_phase_one else lp.limits
         before = tableau.counters[PIVOTS]
         verdict = _iterate(lp, limits, tableau)
@@ -83,9 +85,8 @@ def optimize(lp: Lp, tableau: Tableau, valid: int) -> tuple[int, float]:
 
 
 @kernel
-def _price_basis(lp: Lp, tableau: Tableau) -> bool:
+def _rests_feasibly(lp: Lp, tableau: Tableau) -> bool:
     """Whether the basis is dual feasible once the non-basic variables are on the right bounds."""
-    compute_duals(lp, tableau)
     place_nonbasic(lp, lp.limits, tableau)
     return is_dual_feasible(lp, tableau)
 

@@ -1,15 +1,19 @@
 """The constraint matrix, and vectors that know where their non-zeros are."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from pardecomp.recourse.native.interface import Counts, Indices, Reals, kernel
+from pardecomp.recourse.native.interface import Counts, Flags, Indices, Reals, kernel
+
+_Array = TypeVar("_Array", Reals, Indices, Flags)
 
 CANCELLED = 1e-100
 """Stands for a listed value that has cancelled to zero, so that no index is listed twice."""
 
 NEGLIGIBLE = 1e-14
+NONE = -1
+_RUN = 64
 
 
 class Compressed(NamedTuple):
@@ -40,6 +44,30 @@ class Vector(NamedTuple):
 def new_vector(size: int) -> Vector:
     """With room for whole blocks of eight values."""
     return Vector(np.zeros(size + 8), np.zeros(size + 1, np.int32), np.zeros(1, np.int64))
+
+
+@kernel
+def copy(source: _Array, source_at: int, target: _Array, target_at: int, count: int) -> None:
+    for k in range(count):
+        target[target_at + k] = source[source_at + k]
+
+
+@kernel
+def place_of_largest(bits: Counts, count: int) -> int:
+    """Among numbers that are not negative, given as their bytes. NONE if all are zero.
+
+    As whole numbers those have the same order, and their plain maximum uses vector instructions.
+    """
+    best, most = NONE, 0
+    for start in range(0, count, _RUN):
+        top = 0
+        for i in range(start, min(start + _RUN, count)):
+            top = max(top, bits[i])
+        if top > most:
+            best, most = start, top
+    while most and bits[best] != most:
+        best += 1
+    return best
 
 
 @kernel

@@ -4,7 +4,14 @@ from typing import NamedTuple
 
 from pardecomp.lp.basis import BASIC
 from pardecomp.recourse.kernel.branching import Search, branch
-from pardecomp.recourse.kernel.bunching import Pool, admit, fits, pooled_objective, sifting_range
+from pardecomp.recourse.kernel.bunching import (
+    Pool,
+    admit,
+    first_that_fits,
+    fits,
+    pooled_objective,
+    sifting_range,
+)
 from pardecomp.recourse.kernel.folds import Folding, fold, unfold_duals
 from pardecomp.recourse.kernel.outcomes import (
     LINK,
@@ -14,9 +21,11 @@ from pardecomp.recourse.kernel.outcomes import (
     set_state,
 )
 from pardecomp.recourse.kernel.pivot import INFEASIBLE, OPTIMAL, PAUSED, UNDECIDED
-from pardecomp.recourse.kernel.simplex import NOTHING, optimize
+from pardecomp.recourse.kernel.shelf import Shelf, shelve, unshelve
+from pardecomp.recourse.kernel.simplex import NOTHING, PRICES, optimize
+from pardecomp.recourse.kernel.sparse import NEGLIGIBLE, NONE, copy
 from pardecomp.recourse.kernel.tableau import WORK, Lp, Tableau
-from pardecomp.recourse.native.interface import Counts, Flags, Reals, kernel
+from pardecomp.recourse.native.interface import Counts, Flags, Indices, Reals, kernel
 
 # Places in `Control.words`. The caller sets the first seven. A sweep moves the first two along.
 NODE, GROUP, SLOTS, FROM_OWN_BASIS, SIFTING, RECORDING, MOST_NODES = range(7)
@@ -26,7 +35,8 @@ WORDS = 13
 # Places in `Nodes.trials`: the work that each cold start has taken, and then its number of LPs.
 _FROM_HOME, _FROM_NEIGHBOR, _WARM = 0, 2, -1
 
-_NO_SLOT = -1
+_SHELVED = 2  # in `Nodes.has_basis`
+_FROM_SHELF = -1  # in `words[VALID]`
 _FREE_ADMISSIONS = 6  # after these, the pool grows only as fast as it earns its keep
 
 
@@ -43,6 +53,9 @@ class Engine(NamedTuple):
     has_random_links: int
     mass: Reals  # of the group in hand, in each slot of the pool
     dual_sum: Reals  # of the group in hand, weighted by probability
+    column_scale: Reals  # these lead back to the stage's own units, and its order of rows
+    row_scale: Reals
+    stage_row: Indices
 
 
 class Nodes(NamedTuple):
@@ -58,6 +71,7 @@ class Nodes(NamedTuple):
     states: Reals
     bases: Flags
     has_basis: Flags
+    shelf: Shelf
     slot_hint: Flags
     last_basis: Flags  # of the node before the first
     home_basis: Flags
@@ -78,9 +92,9 @@ def sweep(engine: Engine, nodes: Nodes, control: Control) -> int:
     """Go on until the end, or until a node is not OPTIMAL: then `words[NODE]` is that node."""
     lp, words = engine.lp, control.words
     size = lp.matrix.rows + lp.matrix.columns
-    _copy(nodes.last_basis, 0, engine.tableau.status, 0, size)
+    copy(nodes.last_basis, 0, engine.tableau.status, 0, size)
     engine.pool.size[0] = 0
-    words[VALID], words[LAST_SLOT] = NOTHING, _NO_SLOT
+    words[VALID], words[LAST_SLOT] = NOTHING, NONE
     verdict, needs_state = OPTIMAL, True
     while words[GROUP] < nodes.groups:
         if needs_state:
@@ -93,7 +107,7 @@ def sweep(engine: Engine, nodes: Nodes, control: Control) -> int:
             return verdict
         words[GROUP] += 1
     if words[VALID] != NOTHING:
-        _copy(engine.tableau.status, 0, nodes.last_basis, 0, size)
+        copy(engine.tableau.status, 0, nodes.last_basis, 0, size)
     return OPTIMAL
 
 
@@ -115,7 +129,7 @@ def _settle(engine: Engine, nodes: Nodes, words: Counts) -> int:
     if engine.folding.size and not fold(engine.lp, engine.folding):
         return UNDECIDED
     slot = _find_slot(engine, nodes.slot_hint[node], words[LAST_SLOT])
-    if slot == _NO_SLOT:
+    if slot == NONE:
         return _trickle(engine, nodes, words, outcome)
     nodes.slot_hint[node] = words[LAST_SLOT] = slot
     _bunch(engine, nodes, words, outcome, slot)
@@ -126,14 +140,11 @@ def _settle(engine: Engine, nodes: Nodes, words: Counts) -> int:
 def _find_slot(engine: Engine, hint: int, last: int) -> int:
     """Try the previous node's basis, then the slot that served last time, then all the others."""
     pool, rhs = engine.pool, engine.lp.limits.rhs
-    if last != _NO_SLOT and fits(pool, last, rhs):
+    if last != NONE and fits(pool, last, rhs):
         return last
     if hint != last and hint < pool.size[0] and fits(pool, hint, rhs):
         return int(hint)
-    for slot in range(pool.size[0]):
-        if slot != hint and slot != last and fits(pool, slot, rhs):
-            return slot
-    return _NO_SLOT
+    return first_that_fits(pool, rhs)
 
 
 @kernel
@@ -182,6 +193,10 @@ def _sift(engine: Engine, nodes: Nodes, words: Counts, outcome: int, slot: int) 
 def _trickle(engine: Engine, nodes: Nodes, words: Counts, outcome: int) -> int:
     lp, tableau, node = engine.lp, engine.tableau, words[NODE]
     start, before = _start(engine, nodes, words), tableau.counters[WORK]
+    as_shelved = -1  # the count of work for as long as the tableau is the shelf's
+    if words[VALID] == _FROM_SHELF:
+        unshelve(nodes.shelf, node, lp, tableau)
+        words[VALID], as_shelved = PRICES, tableau.counters[WORK]
     verdict, objective = optimize(lp, tableau, words[VALID])
     if start != _WARM:
         nodes.trials[start] += tableau.counters[WORK] - before
@@ -194,6 +209,8 @@ def _trickle(engine: Engine, nodes: Nodes, words: Counts, outcome: int) -> int:
     words[VALID] = engine.valid_between_nodes
     unfold_duals(lp, engine.folding, tableau)
     _remember(engine, nodes, node)
+    if tableau.counters[WORK] == as_shelved or shelve(nodes.shelf, node, lp, tableau):
+        nodes.has_basis[node] = _SHELVED
     if words[MOST_NODES]:
         return _branch(engine, nodes, words, objective)
     _add_solution(engine, nodes, words, outcome, objective)
@@ -209,16 +226,13 @@ def _trickle(engine: Engine, nodes: Nodes, words: Counts, outcome: int) -> int:
 @kernel
 def _branch(engine: Engine, nodes: Nodes, words: Counts, relaxed: float) -> int:
     """It yields the node's record, and no cut."""
-    node, columns = words[NODE], engine.lp.matrix.columns
     verdict, objective = branch(
         engine.lp, engine.tableau, engine.search, relaxed, words[MOST_NODES]
     )
     words[VALID] = NOTHING
     if verdict == UNDECIDED:
         return UNDECIDED
-    nodes.node_objectives[node] = objective
-    for j in range(columns):
-        nodes.node_values[node * columns + j] = engine.search.best[j]
+    _record(engine, nodes, words[NODE], objective, engine.search.best)
     words[TRICKLED] += 1
     words[NODE] += 1
     return OPTIMAL
@@ -241,8 +255,9 @@ def _start(engine: Engine, nodes: Nodes, words: Counts) -> int:
             return _FROM_NEIGHBOR
         start, source, at = _FROM_HOME, nodes.home_basis, 0
     if not _shares_factors(source, at, engine.tableau.status, engine.lp.matrix.rows + columns):
-        _copy(source, at, engine.tableau.status, 0, engine.lp.matrix.rows + columns)
-        words[VALID] = NOTHING
+        copy(source, at, engine.tableau.status, 0, engine.lp.matrix.rows + columns)
+        is_shelved = start == _WARM and nodes.has_basis[node] == _SHELVED
+        words[VALID] = _FROM_SHELF if is_shelved else NOTHING
     return start
 
 
@@ -251,7 +266,7 @@ def _remember(engine: Engine, nodes: Nodes, node: int) -> None:
     """A stored basis has a place for every row. Those of the folded rows are basic, and last."""
     columns = engine.lp.matrix.columns
     size, width = columns + engine.lp.matrix.rows, columns + engine.placement.rows
-    _copy(engine.tableau.status, 0, nodes.bases, node * width, size)
+    copy(engine.tableau.status, 0, nodes.bases, node * width, size)
     for k in range(node * width + size, (node + 1) * width):
         nodes.bases[k] = BASIC
     nodes.has_basis[node] = 1
@@ -262,7 +277,7 @@ def _add_solution(
     engine: Engine, nodes: Nodes, words: Counts, outcome: int, objective: float
 ) -> None:
     tableau, node = engine.tableau, words[NODE]
-    rows, columns = engine.placement.rows, engine.lp.matrix.columns
+    rows = engine.placement.rows
     probability = nodes.probabilities[outcome]
     nodes.objectives[words[GROUP]] += probability * objective
     for i in range(rows):
@@ -270,11 +285,19 @@ def _add_solution(
     if engine.has_random_links:
         _add_random_slopes(engine, nodes, words[GROUP], outcome, probability, tableau.duals, 0)
     if words[RECORDING]:
-        nodes.node_objectives[node] = objective
-        for j in range(columns):
-            nodes.node_values[node * columns + j] = tableau.value[j]
+        _record(engine, nodes, node, objective, tableau.value)
         for i in range(rows):
-            nodes.node_duals[node * rows + i] = tableau.duals[i]
+            dual = tableau.duals[i] * engine.row_scale[i]
+            nodes.node_duals[node * rows + engine.stage_row[i]] = dual
+
+
+@kernel
+def _record(engine: Engine, nodes: Nodes, node: int, objective: float, values: Reals) -> None:
+    columns = engine.lp.matrix.columns
+    nodes.node_objectives[node] = objective
+    for j in range(columns):
+        value = values[j] if abs(values[j]) > NEGLIGIBLE else 0.0
+        nodes.node_values[node * columns + j] = value * engine.column_scale[j]
 
 
 @kernel
@@ -311,9 +334,3 @@ def _shares_factors(bases: Flags, at: int, status: Flags, size: int) -> bool:
     for j in range(size):
         differences |= bases[at + j] ^ status[j]
     return (differences & BASIC) == 0
-
-
-@kernel
-def _copy(source: Flags, source_at: int, target: Flags, target_at: int, count: int) -> None:
-    for k in range(count):
-        target[target_at + k] = source[source_at + k]

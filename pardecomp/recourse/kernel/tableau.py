@@ -51,12 +51,13 @@ class Tableau(NamedTuple):
     etas: Etas
     movable: Movable
     is_large: int  # then the weights are those of steepest-edge pricing, and else of Devex
+    has_boxes: int  # some variable may have two finite bounds that differ
     value: Reals  # of every variable
     reduced: Reals  # cost of every variable
     duals: Reals  # as of the last `compute_duals`
     largest_dual: Reals  # one number; rounding errors in the reduced costs grow with it
     merit: Reals  # of each position for leaving: squared violation over weight
-    merit_bits: Counts  # the same bytes: as whole numbers they have the same order, and vectorise
+    merit_bits: Counts  # the same bytes
     weight: Reals  # of each basic variable, for pricing
     counters: Counts
     # Scratch space.
@@ -64,14 +65,17 @@ class Tableau(NamedTuple):
     pivot_row: Vector
     pivot_column: Vector
     candidates: Indices
+    dense_row: Reals
     ratios: Reals
+    score: Reals
+    score_bits: Counts
     dense: Reals
     magnitude: Reals
     box: Limits
     elimination: Elimination
 
 
-def new_tableau(matrix: Constraints, folds: int, *, is_large: bool) -> Tableau:
+def new_tableau(matrix: Constraints, folds: int, *, is_large: bool, has_boxes: bool) -> Tableau:
     rows, columns, nonzeros = matrix.rows, matrix.columns, len(matrix.by_row.value) - matrix.rows
     size = rows + columns
     capacity = 4 * nonzeros + min(rows, 5000) * (min(rows, 400) + 32) + 40 * rows + 8
@@ -81,6 +85,7 @@ def new_tableau(matrix: Constraints, folds: int, *, is_large: bool) -> Tableau:
         etas=new_etas(rows, capacity),
         movable=new_movable(matrix, is_large=is_large),
         is_large=int(is_large),
+        has_boxes=int(has_boxes),
         value=np.zeros(size),
         reduced=np.zeros(size),
         duals=np.zeros(rows + folds),
@@ -93,7 +98,10 @@ def new_tableau(matrix: Constraints, folds: int, *, is_large: bool) -> Tableau:
         pivot_row=new_vector(size),
         pivot_column=new_vector(rows),
         candidates=np.zeros(size + 1, np.int32),
+        dense_row=np.zeros(size),
         ratios=np.zeros(size + 1),
+        score=(score := np.zeros(size)),
+        score_bits=score.view(np.int64),
         dense=np.zeros(rows),
         magnitude=np.zeros(rows),
         box=Limits(np.zeros(rows), np.zeros(size), np.zeros(size)),
