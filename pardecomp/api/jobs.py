@@ -24,7 +24,6 @@ from pardecomp.parallel.backends import form_team
 from pardecomp.parallel.team import Team
 from pardecomp.recourse.compiled import preload_kernel
 from pardecomp.report.log import Log
-from pardecomp.report.page import require_page, write_page
 from pardecomp.results import records
 from pardecomp.results.records import Iteration, Status
 from pardecomp.solving.adjust import adjusted, with_own_risk
@@ -77,6 +76,8 @@ class Job:
         if options.output:
             require_folder(Path(options.output))
         if options.report:
+            from pardecomp.report.page import require_page, write_page
+
             require_page(Path(options.report))
         start = time.perf_counter()
         team.should_stop = interrupts

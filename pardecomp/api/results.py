@@ -6,7 +6,6 @@ from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from pardecomp.errors import InputError
-from pardecomp.report.page import fragment
 from pardecomp.results import records
 from pardecomp.results.records import StageNodes
 
@@ -22,6 +21,8 @@ class Result(records.Result):
     policy: "Policy | None"
 
     def _repr_html_(self) -> str:
+        from pardecomp.report.page import fragment
+
         return fragment(self)
 
     def __getstate__(self) -> dict[str, Any]:

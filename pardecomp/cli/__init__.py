@@ -15,4 +15,6 @@ def main() -> NoReturn:
 
     gc.freeze()
     gc.enable()
-    sys.exit(run(sys.argv[1:]))
+    code = run(sys.argv[1:])
+    gc.freeze()  # or the interpreter would search all of it for cycles on its way out
+    sys.exit(code)

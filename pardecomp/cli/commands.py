@@ -32,7 +32,6 @@ from pardecomp.parallel.backends import backend_of
 from pardecomp.parallel.launcher import launched_rank
 from pardecomp.report import text
 from pardecomp.report.log import Log
-from pardecomp.report.page import require_page, write_page
 from pardecomp.results.records import Status, plain
 from pardecomp.solving.adjust import adjusted
 from pardecomp.version import __version__
@@ -200,6 +199,7 @@ def scaling(
     """
     from pardecomp.analysis.scaling import measure_scaling
     from pardecomp.report import plots
+    from pardecomp.report.page import require_page
 
     if launched_rank() is not None:
         raise InputError("scaling starts its own ranks; run it without a launcher")
@@ -230,6 +230,7 @@ def frontier(
     pardecomp frontier --set size=P3-Small --report frontier.html
     """
     from pardecomp.api import functions
+    from pardecomp.report.page import require_page
 
     if report:
         require_page(Path(report))
@@ -241,6 +242,8 @@ def frontier(
 
 
 def _show(study: dict[str, Any], as_json: bool, report: str | None, options: Options) -> None:
+    from pardecomp.report.page import write_page
+
     _print(study if as_json else text.study_lines(study))
     if report:
         write_page(study, Path(report), options.given())

@@ -15,7 +15,7 @@ from pardecomp.master.projection import Request, project
 from pardecomp.master.restricted import Master
 from pardecomp.model.arrays import Floats
 
-_FIRST_STEP = 0.1  # as a share of the centre's size
+_FIRST_STEP = 0.03  # as a share of the centre's size
 _SHARE = 0.03  # of the whole cost
 _RECOVERIES = 30
 _LONG_REACHES = np.array([1e2, 1e4])
@@ -205,7 +205,7 @@ class TrustRegion(_Regional):
 class Proximal(_Regional):
     """Minimises the model plus the squared distance over twice the reach (course notes 9.4)."""
 
-    _SHORTENING = 256
+    _SHORTENING = 1024
 
     def __init__(self, *, is_scaled: bool = False) -> None:
         super().__init__(is_scaled=is_scaled)

@@ -8,7 +8,6 @@ import numpy as np
 from pardecomp.errors import CutShortError, rows_text
 from pardecomp.lp.certificates import phase_one, verified
 from pardecomp.lp.solver import Solver, Verdict
-from pardecomp.methods.costs import scenario_costs
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats
 from pardecomp.model.extensive import ExtensiveForm, extensive_size
@@ -43,6 +42,8 @@ def diagnose(problem: Problem, run: Run) -> str | None:
 
 def _search(problem: Problem, labels: Sequence[str], run: Run) -> str | None:
     """Add a scenario that the decision so far fails, until these few admit no decision."""
+    from pardecomp.methods.costs import scenario_costs
+
     everything = problem.independent.outcomes(1)
     outcomes, chosen = everything.subsample(_SEARCHED), [0]
     stage, noun = (

@@ -3,7 +3,6 @@
 import ctypes
 import hashlib
 import os
-import subprocess
 import sys
 import threading
 import time
@@ -88,6 +87,8 @@ class NativeFunction:
 
     def _compile(self) -> None:
         """In a process of its own, which outlives a short run and keeps Numba out of the user's."""
+        import subprocess
+
         entry = self._entry.__module__, self._entry.__name__
         environment = {
             name: own for name, own in os.environ.items() if not name.startswith("NUMBA_")
