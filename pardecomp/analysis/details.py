@@ -16,6 +16,7 @@ from pardecomp.methods.run import Run
 from pardecomp.methods.sddp.start import Trained
 from pardecomp.model.entries import Kind
 from pardecomp.model.problem import Problem
+from pardecomp.model.spill import parts
 from pardecomp.model.stage import Stage
 from pardecomp.model.uncertainty.sampling import FOR_REPORTS, Sample
 from pardecomp.model.uncertainty.tree import Tree
@@ -57,19 +58,19 @@ def _details(problem: Problem, ending: Ending, run: Run) -> dict[str, Any]:
 
 def _of_nodes(problem: Problem, ending: Ending, run: Run) -> dict[str, Any]:
     totals, stages = np.array([problem.core.constant]), []
-    for t, (level, records) in enumerate(zip(problem.tree().levels, ending.records, strict=True)):
+    for t, (level, records) in enumerate(zip(problem.levels(), ending.records, strict=True)):
         stage = Stage.of(problem, t, level.entries)
         values = records.values[:, : len(stage.columns)]
-        totals = totals[level.parents] + (stage.vectors(Kind.COST, level.values) * values).sum(
-            axis=1
-        )
-        names = [problem.names.columns[column] for column in stage.columns]
-        stages.append(
-            StageSummary(
-                problem.names.stages[t],
-                summary(names, run.units.values(problem, t, values), level.probabilities),
-                {},
+        totals = totals[level.parents]
+        for part in parts(*values.shape):
+            totals[part] += (stage.vectors(Kind.COST, level.values[part]) * values[part]).sum(
+                axis=1
             )
-        )
+        names = [problem.names.columns[column] for column in stage.columns]
+        found: dict[str, dict[str, float]] = {}
+        for part in parts(*values.T.shape):
+            table = values[:, part] * run.units.columns[stage.columns[part]]
+            found |= summary(names[part], table, level.probabilities)
+        stages.append(StageSummary(problem.names.stages[t], found, {}))
     costs = listed(problem, WeightedCosts(level.probabilities, totals), run, is_sample=False)
     return {"costs": costs, "stages": tuple(stages)}

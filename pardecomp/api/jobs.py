@@ -63,6 +63,7 @@ class Job:
     comm: Any = None
     client: Any = None
     paths: Any = None
+    keeps_tables: bool = True  # else they are only written, and so go to no other rank
 
     def carry_out(self, options: Options, interrupts: Interrupts, *, log: bool) -> Result:
         if self.policy is not None and self.command == "solve":
@@ -112,7 +113,7 @@ class Job:
             self._write(result, problem, options, Path(options.output))
         if options.report:
             write_page(result, Path(options.report))
-        return result
+        return result if self.keeps_tables else replace(result, nodes=None, costs=None, policy=None)
 
     def _write(self, result: Result, problem: Problem, options: Options, folder: Path) -> None:
         from pardecomp.api.policy import FILE_NAME

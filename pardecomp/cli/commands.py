@@ -129,7 +129,7 @@ def _compute(
         raise InputError("--nodes writes tables, so it needs --output DIR")
     if launched_rank() and backend_of(options) != "mpi":
         return 0
-    job = Job(command, source.read, decision, policy, paths=paths)
+    job = Job(command, source.read, decision, policy, paths=paths, keeps_tables=False)
     with Interrupts(saves=bool(options.checkpoint)) as interrupts:
         result = job.carry_out(options, interrupts, log=True)
     if not launched_rank():

@@ -17,7 +17,7 @@ from pardecomp.model.program import LinearProgram
 from pardecomp.model.uncertainty.independent import Independent
 from pardecomp.model.uncertainty.lattice import Lattice, as_lattice
 from pardecomp.model.uncertainty.sampling import Sample
-from pardecomp.model.uncertainty.tree import Tree
+from pardecomp.model.uncertainty.tree import Level, Tree
 
 
 @dataclass(frozen=True)
@@ -141,6 +141,15 @@ class Problem:
 
     def stage_of(self, entries: Entries) -> Ints:
         return entries.owners(self.row_stage, self.column_stage)
+
+    def levels(self) -> tuple[Level, ...]:
+        """Those of the explicit tree. A large table stays where it is."""
+        if isinstance(self.uncertainty, Tree):
+            return self.uncertainty.levels
+        if self.stages == 2 and (own := self.independent.outcomes(1).sole_table):
+            parents = np.zeros(own.size, int)
+            return Level.root(), Level(parents, own.probabilities, own.entries, own.values)
+        return self.tree().levels
 
     def tree(self) -> Tree:
         """The explicit tree, with all its values at hand."""

@@ -7,19 +7,23 @@ from array import array
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from pardecomp.errors import InputError, InputWarning
 from pardecomp.formats.tables.sheets import Sheet, sheets_of
+from pardecomp.model.entries import Address, Entries
 from pardecomp.model.limits import require_room
 from pardecomp.model.problem import Problem
+from pardecomp.model.spill import Store
+from pardecomp.model.uncertainty.stored import stored_table
 from pardecomp.modelling.tables import (
     LABEL,
     PROBABILITY,
     Heading,
     ScenarioTable,
+    chances_of,
     heading_of,
     open_end,
     with_table,
@@ -46,7 +50,8 @@ def read_table(path: Path, problem: Problem) -> ScenarioTable:
     sheet, rows, header = _find_table(path, problem)
     headings = header.headings
     numeric = [at for at, heading in enumerate(headings) if heading not in (LABEL, None)]
-    numbers, labels = array("d"), []
+    random = [at for at in numeric if headings[at] != PROBABILITY]
+    store, given, labels = Store(), array("d"), []
     for cells in rows:
         cells += [""] * (len(headings) - len(cells))
         if _is_comment(sheet, cells, headings, numeric):
@@ -56,8 +61,11 @@ def read_table(path: Path, problem: Problem) -> ScenarioTable:
                 raise header.complaints.get(at) or sheet.error(
                     f"cell {at + 1}, {cell!r}, has no heading; is a decimal comma unquoted?"
                 )
+        numbers = array("d")
         for at in numeric:
-            numbers.append(value := sheet.number(cells[at]))
+            (given if headings[at] == PROBABILITY else numbers).append(
+                value := sheet.number(cells[at])
+            )
             if not math.isfinite(value) and value != open_end(headings[at]):
                 found = repr(cells[at]) if cells[at] else "an empty cell"
                 raise sheet.error(f"expected a number under {header.cells[at]!r}, found {found}")
@@ -67,11 +75,18 @@ def read_table(path: Path, problem: Problem) -> ScenarioTable:
             labels.append(str(cells[headings.index(LABEL)]))
         for at in (at for at, heading in enumerate(headings) if heading in (LABEL, None)):
             sheet.refuse_total(cells[at])
-        require_room(str(path), len(numbers), len(numbers) // len(numeric))
+        store.append(numbers)
+        require_room(str(path), store.size, store.size // len(random))
     sheet.finish()
-    table = np.frombuffer(numbers).reshape(-1, len(numeric)).T
-    columns = {headings[at]: own for at, own in zip(numeric, table, strict=True)}
-    return ScenarioTable.of(str(path), columns, labels)
+    count, width = store.size // len(random), len(random)
+    chances = chances_of(given or None, count, str(path))
+    if store.is_large:
+        starts, widths = np.arange(count) * width, np.full(count, width)
+        values = stored_table(store, starts, widths, np.zeros(width), chances)
+    else:
+        values = store.whole().reshape(count, width)
+    entries = Entries.of(cast(Address, headings[at]) for at in random)
+    return ScenarioTable(str(path), entries, values, chances, labels)
 
 
 def _is_comment(

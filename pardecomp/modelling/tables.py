@@ -36,8 +36,7 @@ class ScenarioTable:
     ) -> "ScenarioTable":
         """Without a column of probabilities, the scenarios are equally likely."""
         random = {heading: own for heading, own in columns.items() if heading != PROBABILITY}
-        if not random or not (count := len(next(iter(random.values())))):
-            raise InputError(f"{origin}: the table has no scenarios, or nothing random")
+        count = len(next(iter(random.values()), ()))
         chances = chances_of(columns.get(PROBABILITY), count, origin)
         return cls(
             origin, Entries.of(random), np.column_stack(list(random.values())), chances, labels
@@ -45,6 +44,8 @@ class ScenarioTable:
 
 
 def chances_of(given: Any, count: int, origin: str) -> Floats:
+    if not count:
+        raise InputError(f"{origin}: the table has no scenarios, or nothing random")
     chances = (
         np.full(count, 1 / count) if given is None else numbers(given, "the probabilities", count)
     )
@@ -126,11 +127,16 @@ def with_table(
     """
     if problem.stages == 1:
         raise InputError("a table of scenarios needs stages; name the first with --first-stage")
-    nodes = nodes_of(problem.stages, len(table.values), paths)
-    problem, entries, values = settle_early_columns(
-        problem, table.entries, table.values, table.probabilities, nodes
+    nodes, entries, values = (
+        nodes_of(problem.stages, len(table.values), paths),
+        table.entries,
+        table.values,
     )
-    table = replace(table, entries=entries, values=values)
+    if (problem.stage_of(entries) < problem.stages - 1).any():  # else a large table stays on disk
+        problem, entries, values = settle_early_columns(
+            problem, entries, np.asarray(values), table.probabilities, nodes
+        )
+        table = replace(table, entries=entries, values=values)
     own, row_stage = problem.stage_of(entries), problem.row_stage.copy()
     for t in range(int(own.min(initial=problem.stages)), problem.stages - 1):
         if t and paths is None:  # all is known from the second stage on
@@ -146,13 +152,12 @@ def with_table(
     stages = problem.stage_of(entries)
     if table.is_by_hand:
         _warn_of_timing(problem, table.origin, moved, stages[stages > 0] * (paths is None))
-    core = problem.core.with_values(entries[stages == 0], table.values[0, stages == 0])
+    core = problem.core.with_values(entries[stages == 0], values[:1][0, stages == 0])
     problem = replace(problem, core=core)
     if paths is None or problem.stages == 2:
         head = table.origin, int(stages.min(where=stages > 0, initial=problem.stages - 1)), 0
-        factor = Discrete(
-            *head, entries[stages > 0], table.values[:, stages > 0], table.probabilities
-        )
+        later = values if stages.all() else values[:, stages > 0]
+        factor = Discrete(*head, entries[stages > 0], later, table.probabilities)
         return _labelled(with_factor(problem, factor), table.labels)
     if len(problem.uncertainty.entries):
         raise InputError("a tree cannot be added to a problem that is random already")

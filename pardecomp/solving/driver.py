@@ -25,6 +25,7 @@ from pardecomp.model.rewrites.risk import with_cvar
 from pardecomp.model.rewrites.sense import as_minimization
 from pardecomp.model.rewrites.units import Units
 from pardecomp.model.sizes import natural_units
+from pardecomp.model.spill import by_parts
 from pardecomp.model.uncertainty.statistics import CONFIDENCE
 from pardecomp.options import Options
 from pardecomp.parallel.team import Team
@@ -226,16 +227,23 @@ def _result(problem: Problem, finding: Finding, run: Run) -> Result:
     return replace(result, **finding.extras)
 
 
+def _in_users_units(problem: Problem, t: int, found: Records, run: Run) -> tuple[Floats, Floats]:
+    units, (_, values, duals) = run.units, found
+    return (
+        by_parts(lambda part: units.values(problem, t, values[part]), *values.shape),
+        by_parts(lambda part: run.sign * units.prices(problem, t, duals[part]) + 0.0, *duals.shape),
+    )
+
+
 def _nodes(problem: Problem, found: Sequence[Records], run: Run) -> tuple[StageNodes, ...] | None:
     if not found:
         warnings.warn("the run ended before every node was solved", InputWarning, stacklevel=2)
         return None
     names, stages = problem.names, []
-    for t, (level, records) in enumerate(zip(problem.tree().levels, found, strict=True)):
+    for t, (level, records) in enumerate(zip(problem.levels(), found, strict=True)):
         columns = [names.columns[column] for column in problem.columns_of(t)]
         rows = [names.rows[row] for row in problem.rows_of(t)]
-        values = run.units.values(problem, t, records.values)
-        prices = run.sign * run.units.prices(problem, t, records.duals) + 0.0
+        values, prices = _in_users_units(problem, t, records, run)
         decisions, duals = (
             dict(zip(columns, values.T, strict=True)),
             dict(zip(rows, prices.T, strict=True)),

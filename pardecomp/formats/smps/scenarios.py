@@ -13,6 +13,8 @@ from pardecomp.formats.smps.records import Records, parse_number
 from pardecomp.model.arrays import Floats, Ints, positions
 from pardecomp.model.entries import Address, Entries
 from pardecomp.model.limits import require_room
+from pardecomp.model.spill import Store
+from pardecomp.model.uncertainty.stored import stored_table
 from pardecomp.model.uncertainty.tree import Level, Tree
 
 _UNSET, _LARGE = float("nan"), 1e20
@@ -24,14 +26,31 @@ class _Nodes:
     def __init__(self) -> None:
         self.places: dict[Address, int] = {}
         self.parents = [0]
-        self.values = [array("d")]  # entries first seen after a node was made are left off its end
+        self.latest = array("d")  # the newest node's values, which alone may still be set
+        self._store, self._starts = Store(), [0]
 
-    def branch(self, parent: int, model: int) -> int:
-        self.parents.append(parent)
-        self.values.append(values := self.values[model][:])
+    def values(self, node: int) -> "array[float]":
+        """Entries that were first seen after the node are unset."""
+        values = self.latest
+        if node < len(self.parents) - 1:
+            start, stop = self._starts[node : node + 2]
+            values = array("d", self._store.read(start, stop - start).tobytes())
         if missing := len(self.places) - len(values):
             values += array("d", [_UNSET]) * missing
+        return values
+
+    def branch(self, parent: int, model: int) -> int:
+        values = self.values(model)[:]
+        self._store.append(self.latest)
+        self._starts.append(self._store.size)
+        self.parents.append(parent)
+        self.latest = values
         return len(self.parents) - 1
+
+    def table(self, used: Ints, core: Floats, probabilities: Floats) -> Floats:
+        self._store.append(self.latest)
+        starts = np.array([*self._starts, self._store.size])
+        return stored_table(self._store, starts[used], np.diff(starts)[used], core, probabilities)
 
 
 @dataclass
@@ -79,7 +98,7 @@ class TreeReader(ABC):
             if len(words) == 3 and (spot := known.get((words[0], words[1]))):
                 (stage, place), value = spot, parse_number(words[2])
                 if branch <= stage < len(path) and -_LARGE < value < _LARGE:
-                    values = stages[stage].values[path[stage]]
+                    values = stages[stage].latest
                     if place < len(values):
                         values[place] = value
                         if draft and not draft.add(self._records.start_of(words), stage, place):
@@ -107,7 +126,7 @@ class TreeReader(ABC):
             return False
         for stage, line, place, count in form.runs:
             run = array("d", numbers[line : line + count].tobytes())
-            self._stages[stage].values[path[stage]][place : place + count] = run
+            self._stages[stage].latest[place : place + count] = run
         form.credit += 1
         return True
 
@@ -141,9 +160,7 @@ class TreeReader(ABC):
             self._elements.claim(element, self)
             known = nodes.places
             self._places[element] = [known.setdefault(at, len(known)) for at in element.addresses]
-        values = nodes.values[path[element.stage]]
-        if len(values) < len(nodes.places):
-            values.extend([_UNSET] * (len(nodes.places) - len(values)))
+        values = nodes.values(path[element.stage])
         is_own = element.stage >= branch or (element.stage == 0 and len(self._paths) == 1)
         settings = zip(element.addresses, self._places[element], element.spread(value), strict=True)
         for address, place, number in settings:
@@ -173,12 +190,8 @@ class TreeReader(ABC):
             used = used[order]
             renumbered = positions(used, len(nodes.parents))
             reach = np.bincount(renumbered[paths[:, t]], probabilities).astype(float)
-            table = np.full((len(used), len(nodes.places)), _UNSET)
-            for row, node in zip(table, used, strict=True):
-                row[: len(nodes.values[node])] = nodes.values[node]
-            core = [self._elements.core_value(address) for address in nodes.places]
-            table = np.where(np.isnan(table), core, table)
-            entries = Entries.of(nodes.places)
+            core = np.array([self._elements.core_value(address) for address in nodes.places])
+            table, entries = nodes.table(used, core, reach), Entries.of(nodes.places)
             levels.append(Level(parents[order], reach if t else np.ones(1), entries, table))
         self.labels = tuple(names[at] for at in np.argsort(renumbered[paths[:, -1]]).tolist())
         return Tree(self._origin, tuple(levels))

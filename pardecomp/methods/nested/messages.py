@@ -1,6 +1,8 @@
 """What passes between a layer and the one below it, in one process or across the network."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
@@ -8,6 +10,7 @@ import numpy as np
 
 from pardecomp.methods.nested.ledger import Shares
 from pardecomp.model.arrays import Bytes, Floats, Ints
+from pardecomp.model.spill import Store
 from pardecomp.recourse.batch import Records
 
 NO_CUT, OPTIMALITY, FEASIBILITY = range(3)
@@ -50,11 +53,25 @@ class Reply:
     records: list[Records] = field(default_factory=list)  # by stage
 
     @classmethod
-    def join(cls, replies: list["Reply"]) -> "Reply":
+    def join(cls, arriving: Iterable["Reply"]) -> "Reply":
+        """Each one's records are put away as it comes, on disk if there are many."""
+        replies, stores, widths = [], defaultdict[tuple[int, int], Store](Store), {}
+        for reply in arriving:
+            replies.append(replace(reply, records=[]))
+            for t, records in enumerate(reply.records):
+                for at, table in enumerate(records):
+                    stores[t, at].append(table)
+                    widths[t, at] = table.shape[1:]
+
         def together(name: str) -> np.ndarray:
             return np.concatenate([getattr(reply, name) for reply in replies])
 
-        stages = zip(*(reply.records for reply in replies), strict=False)
+        def of_stage(t: int) -> Records:
+            count = stores[t, 0].size
+            return Records(
+                *(stores[t, at].whole().reshape(count, *widths[t, at]) for at in range(3))
+            )
+
         return cls(
             together("costs"),
             together("kinds"),
@@ -62,7 +79,7 @@ class Reply:
             together("slopes"),
             together("solves"),
             has_learned=any(reply.has_learned for reply in replies),
-            records=[Records(*map(np.concatenate, zip(*parts, strict=True))) for parts in stages],
+            records=[of_stage(t) for t in range(len(widths) // 3)],
         )
 
 

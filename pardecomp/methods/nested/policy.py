@@ -21,6 +21,7 @@ from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem
 from pardecomp.model.rewrites.fixing import with_first_stage, with_fixed_integers
 from pardecomp.model.rewrites.lags import without_lags
+from pardecomp.model.spill import by_parts
 from pardecomp.recourse.batch import Records
 from pardecomp.results.records import Status
 
@@ -63,13 +64,15 @@ def complete_policy(problem: Problem, run: Run) -> list[Records]:
         rows = len(found.prices[0][0])
         found.prices[0][0] = np.nan if run.duals is None else run.duals[:rows]
     run.upper = min(found.cost, run.upper)
-    reaches = (
-        np.where(lv.probabilities > 0, lv.probabilities, np.inf) for lv in fixed.tree().levels
-    )
     return [
-        own._replace(duals=prices / reach[:, None])
-        for own, prices, reach in zip(found.records, found.prices, reaches, strict=True)
+        own._replace(duals=_given_the_node(prices, level.probabilities))
+        for own, prices, level in zip(found.records, found.prices, fixed.levels(), strict=True)
     ]
+
+
+def _given_the_node(prices: Floats, probabilities: Floats) -> Floats:
+    reach = np.where(probabilities > 0, probabilities, np.inf)[:, None]
+    return by_parts(lambda part: prices[part] / reach[part], *prices.shape)
 
 
 def _many_stages(

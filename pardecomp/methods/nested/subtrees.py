@@ -1,9 +1,9 @@
 """Shards of subtrees. Only their roots' states and cuts cross between processes."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, groupby, pairwise
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from pardecomp.errors import SolverError
 from pardecomp.methods.method import VerdictError
 from pardecomp.methods.nested.layer import Layer
 from pardecomp.methods.nested.memory import Memory, new_memories, pack_cuts, restore_cuts, spans_of
-from pardecomp.methods.nested.messages import Below, Question, Reply
+from pardecomp.methods.nested.messages import Below, Mode, Question, Reply
 from pardecomp.methods.nested.nodes import Nodes
 from pardecomp.methods.nested.tiers import Tier
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Arrays, Floats, even_split, nest, unnest
+from pardecomp.model.spill import parts
 from pardecomp.model.uncertainty.generated import narrowed
 from pardecomp.parallel.team import Team
 from pardecomp.recourse.batch import Tally
@@ -131,10 +132,20 @@ class Subtrees:
                 messages[shard] = question._replace(
                     nodes=question.nodes[own], states=question.states[own]
                 )
-        replies: list[list[Reply]] = [[] for _ in questions]
-        for shard, (reply, tally) in zip(messages, self._run.team.ask_each(messages), strict=True):
-            self._run.tally.add(tally)
-            if isinstance(reply, VerdictError):
-                raise reply
-            replies[self._forest.runs[shard][0]].append(reply)
-        return [Reply.join(parts) for parts in replies]
+        replies = self._replies(messages, questions[0].mode in (Mode.RECORD, Mode.PRICES))
+        by_grove = groupby(replies, lambda pair: self._forest.runs[pair[0]][0])
+        return [Reply.join(reply for _, reply in own) for _, own in by_grove]
+
+    def _replies(
+        self, messages: dict[int, Question], is_bulky: bool
+    ) -> Iterator[tuple[int, Reply]]:
+        """Those that bring every node's solution come a few shards at a time, if they are large."""
+        shards, tiers = list(messages), chain.from_iterable(self._forest.groves)
+        numbers = sum(own.size * (len(own.stage.rows) + len(own.stage.columns)) for own in tiers)
+        for part in parts(len(shards), is_bulky * numbers // self._forest.shards):
+            asked = {shard: messages[shard] for shard in shards[part]}
+            for shard, (reply, tally) in zip(asked, self._run.team.ask_each(asked), strict=True):
+                self._run.tally.add(tally)
+                if isinstance(reply, VerdictError):
+                    raise reply
+                yield shard, reply

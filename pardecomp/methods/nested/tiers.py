@@ -12,6 +12,7 @@ from pardecomp.model.problem import Problem
 from pardecomp.model.stage import Stage
 from pardecomp.model.uncertainty.generated import glimpse, is_dealt
 from pardecomp.model.uncertainty.independent import Independent
+from pardecomp.model.uncertainty.outcomes import Outcomes
 from pardecomp.model.uncertainty.tree import Tree
 from pardecomp.recourse.evaluator import Evaluator
 
@@ -92,13 +93,19 @@ def has_independent_stages(problem: Problem) -> bool:
     )
 
 
+def _listed(outcomes: Outcomes) -> tuple[Floats, Floats]:
+    if table := outcomes.sole_table:
+        return table.probabilities, table.values
+    return outcomes.take(0, outcomes.count)
+
+
 def build_tiers(problem: Problem, paths: list[str], thetas: int, *, share: bool) -> list[Tier]:
     """For a problem without lags. A node gets at most `thetas` estimates of its future cost."""
     branches: list[int | Ints]
     if is_independent := has_independent_stages(problem):
         assert isinstance(problem.uncertainty, Independent)
         outcomes = [problem.uncertainty.outcomes(t) for t in range(problem.stages)]
-        tables = [(known.entries, *known.take(0, known.count)) for known in outcomes]
+        tables = [(known.entries, *_listed(known)) for known in outcomes]
         branches = [known.count for known in outcomes[1:]]
     else:
         tree = problem.uncertainty if isinstance(problem.uncertainty, Tree) else problem.tree()

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from pardecomp.model.arrays import Floats, Ints
+from pardecomp.model.arrays import Floats, Ints, merged_keys
 from pardecomp.model.entries import Entries
 from pardecomp.model.limits import require_room
 
@@ -40,6 +40,8 @@ class Generated:
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, np.ndarray) and key.ndim == 1 and key.dtype.kind == "i":
             return self.take(key)
+        if isinstance(key, slice):
+            return self.take(np.arange(*key.indices(self.rows)))
         return np.asarray(self)[key]
 
     def take(self, rows: Ints, axis: int = 0) -> Floats:
@@ -52,13 +54,14 @@ class Generated:
 class Excerpt:
     """It gives the rows of an array that are wanted, and a copy for another process has no more."""
 
-    table: Floats
+    table: Any  # an array, or whatever gives rows like one
     wanted: Ints | None  # ascending; None stands for all
     is_cut: bool = False
 
     def __call__(self, rows: Ints) -> Floats:
         is_cut = self.is_cut and self.wanted is not None
-        return self.table[np.searchsorted(cast(Ints, self.wanted), rows) if is_cut else rows]
+        places = np.searchsorted(cast(Ints, self.wanted), rows) if is_cut else rows
+        return cast(Floats, self.table[places])
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.wanted is None:
@@ -122,7 +125,7 @@ def glimpse(values: Floats | Generated) -> Floats:
 
 
 def glimpsed_rows(rows: int) -> Ints:
-    return np.unique(np.linspace(0, rows - 1, 8).astype(np.int64))
+    return merged_keys(np.linspace(0, rows - 1, 8).astype(np.int64))
 
 
 def is_generated(values: Floats | Generated) -> bool:

@@ -44,6 +44,12 @@ class Outcomes:
             return self.weight
         return self.weight * math.prod(factor.mass for factor in self.factors)
 
+    @property
+    def sole_table(self) -> Discrete | None:
+        """The factor whose rows they are, if they are no more than that."""
+        is_plain = len(self.factors) == 1 and not self.sample and self.weight == 1
+        return own if is_plain and isinstance(own := self.factors[0], Discrete) else None
+
     @cached_property
     def streams(self) -> list[int]:
         return [f.stream + dimension for f in self.factors for dimension in range(f.dimensions)]
