@@ -23,6 +23,8 @@ SEEDS = {
     "sto": [
         STOCH,
         "SCENARIOS\n SC A ROOT 0.5 TWO\n RHS NEED 1\n SC B A 0.5 TWO\n UP B Y 3\n X COST 1\n",
+        "SCENARIOS\n"
+        + "".join(f" SC {k} ROOT .2 TWO\n RHS NEED {k}\n Y COST 2\n" for k in range(5)),
         "NODES\n CP R ROOT 1\n CP A R 0.5\n RHS NEED 1\n CP B R 0.5 A\nSIMPLE\n S NEED 1 2\n",
         "BLOCKS ADD\n BL B TWO 0.5\n Y COST 1\n BL B TWO 0.5\nINDEP GAMMA\n RHS NEED 1 2\n",
         "DISTRIB DISCRETE\n D 1 1\nBLOCKS LINTR\n BL B\n RV D\n RHS NEED 1\n RV U BETA 1 2\n",

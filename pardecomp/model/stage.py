@@ -85,6 +85,20 @@ class Stage:
         table[:, self.entries.indices[chosen]] = values[:, chosen]
         return table
 
+    def room(self, values: Floats, solutions: Floats) -> Floats:
+        """By row, the least and the most `link @ state` that leave all these solutions feasible.
+
+        The random links count for nothing here.
+        """
+        matrix, entries = self.program.matrix, self.entries
+        spare = self.vectors(Kind.RHS, values).T
+        np.subtract.at(spare, matrix.rows, (matrix.values * solutions[:, matrix.columns]).T)
+        own = entries.are(Kind.COEFFICIENT)
+        terms = values[:, own] * solutions[:, entries.columns[own]]
+        np.subtract.at(spare, entries.rows[own], terms.T)
+        least = (spare.T - self.vectors(Kind.SLACK_UPPER, values)).max(axis=0)
+        return np.array([least, (spare.T - self.vectors(Kind.SLACK_LOWER, values)).min(axis=0)])
+
     def with_random_costs(self) -> "Stage":
         """Every column's cost follows the other values of a node, and overrides them."""
         costs = Entries.of((Kind.COST, NONE, j) for j in range(self.program.columns))

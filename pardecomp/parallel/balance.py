@@ -30,12 +30,18 @@ def deal(shards: int, workers: Sequence[int]) -> Ints:
     return np.array(workers, np.int32)[places]
 
 
-def moves(owners: Ints, seconds: Floats, workers: Sequence[int]) -> dict[int, int]:
-    """New owners for some of a round's shards, by place, if that would shorten it by enough."""
+def moves(
+    owners: Ints, seconds: Floats, workers: Sequence[int], extra: float = 0.0
+) -> dict[int, int]:
+    """New owners for some of a round's shards, by place, if that would shorten it by enough.
+
+    The first worker has `extra` seconds of other work.
+    """
     if len(owners) <= len(workers) and np.bincount(owners).max() == 1:
         return {}
     able = np.array(workers)
     loads = np.bincount(owners, seconds, able.max() + 1)[able]
+    loads[0] += extra
     longest, moved = loads.max(), dict[int, int]()
     wanted = max(_LEAST_GAIN * longest, _LEAST_SECONDS)
     while len(moved) < _MOST_MOVES and longest - loads.mean() > wanted:

@@ -115,6 +115,8 @@ class DaskTeam(Team):
                     continue
                 except (OSError, RuntimeError, ValueError):
                     del calls[worker], self._actors[worker]
+            if call.shards:
+                self._run_errand()
             if calls and time.monotonic() > roll_call:
                 present, roll_call = self._addresses(), time.monotonic() + _ROLL_CALL_SECONDS
                 for worker in [w for w in calls if self._actors[w][0] not in present]:

@@ -92,7 +92,10 @@ class MpiTeam(Team):
         self._links.broadcast((call, set(orders)))
         for rank, order in orders.items():
             self._links.send(order, rank)
-        return self._work(call, own)
+        return self._work(call, own, self._run_errand if call.shards else bool)
+
+    def _masters_load(self) -> float:
+        return self._errand_seconds if self._errand and not self._first_worker else 0.0
 
     def _serve(self) -> _Farewell:
         links = self._links
@@ -107,11 +110,11 @@ class MpiTeam(Team):
         self._links.broadcast(farewell)
         self.close()
 
-    def _work(self, call: Call, order: Order) -> Report:
+    def _work(self, call: Call, order: Order, errand: Callable[[], object] = bool) -> Report:
         """This rank's part of a round, with that of the ranks below it."""
         self._alarm.round += 1
         try:
-            report = self._worker.execute(call, order, self._is_alarmed)
+            report = self._worker.execute(call, order, self._is_alarmed, errand)
         except BaseException as error:  # even an interrupt must not leave the others waiting
             report = Report(Sum(len(call.shards)), error=portable(error))
         if report.error:

@@ -44,6 +44,8 @@ class Team(ABC):
         self._expected = np.zeros(0)  # each shard's seconds; NaN until it has answered
         self._most_moves = 1  # until a move has shown how large the shards are
         self._news, self._orders = Call(), defaultdict[int, Order](Order)  # for the next exchange
+        self._errand: Callable[[], object] | None = None
+        self._errand_seconds = 0.0  # the last one's
 
     def lead(self, job: Callable[[], _Outcome], warm_up: Callable[[], object] = bool) -> _Outcome:
         """Run the master's job, then disband.
@@ -81,6 +83,16 @@ class Team(ABC):
         return self._round(Call(shards=shards, message=message, is_summed=True), {})
 
     @contextmanager
+    def meanwhile(self, errand: Callable[[], object]) -> Iterator[None]:
+        """Within this, the master runs an errand once the workers have their next question."""
+        self._errand = errand
+        try:
+            yield
+            self._run_errand()
+        finally:
+            self._errand = None
+
+    @contextmanager
     def unhurried(self) -> Iterator[None]:
         """Within this, no round is cut short, and none counts for the shards' expected times."""
         before = self.should_stop, self.deadline, self._expected
@@ -105,6 +117,13 @@ class Team(ABC):
     @abstractmethod
     def _exchange(self, call: Call, orders: dict[int, Order]) -> Report:
         """Have all workers act on the call and on their own orders. One that is lost leaves."""
+
+    def _run_errand(self) -> None:
+        if errand := self._errand:
+            self._errand, start = None, time.thread_time()
+            errand()
+            self._errand_seconds = time.thread_time() - start
+            self.times.errand_seconds += self._errand_seconds
 
     def _workers(self) -> Sequence[int]:
         """The workers that own shards."""
@@ -161,11 +180,15 @@ class Team(ABC):
             f"A worker was lost; {len(orphans)} shard(s) are rebuilt on {len(workers)} other(s)"
         )
 
+    def _masters_load(self) -> float:
+        """What the first worker has to do in this round besides its shards."""
+        return 0.0
+
     def _rebalance(self, asked: Ints) -> None:
         workers, expected = self._workers(), self._expected[asked]
         if len(workers) == 1 or np.isnan(expected).any():
             return
-        found = balance.moves(self._owners[asked], expected, workers)
+        found = balance.moves(self._owners[asked], expected, workers, self._masters_load())
         first = islice(found.items(), self._most_moves)
         if not (moves := {int(asked[place]): worker for place, worker in first}):
             return
@@ -194,4 +217,5 @@ class LocalTeam(Team):
         self._worker.close()
 
     def _exchange(self, call: Call, orders: dict[int, Order]) -> Report:
-        return self._worker.execute(call, orders.get(0, Order()), self.should_stop)
+        order = orders.get(0, Order())
+        return self._worker.execute(call, order, self.should_stop, self._run_errand)

@@ -26,6 +26,7 @@ class Times:
     workers: int = 1  # that own shards
     rounds: list[Round] = field(default_factory=list)
     start_seconds: float = 0.0  # spent waiting for the workers to start
+    errand_seconds: float = 0.0  # of the master's own work, within rounds
 
     @property
     def widest_round(self) -> int:
@@ -33,7 +34,7 @@ class Times:
         return max((len(past.owners) for past in self.rounds), default=0)
 
     def forget(self) -> None:
-        self.rounds, self.start_seconds = [], 0.0
+        self.rounds, self.start_seconds, self.errand_seconds = [], 0.0, 0.0
 
     def busy_and_waiting(self) -> tuple[float, float]:
         """The time in rounds, split into an average thread's work and the rest."""
@@ -41,7 +42,8 @@ class Times:
             return 0.0, 0.0
         work = sum(float(past.shard_seconds.sum()) for past in self.rounds)
         busy = work / (self.workers * self.threads)
-        return busy, self.start_seconds + max(0.0, sum(past.seconds for past in self.rounds) - busy)
+        rest = sum(past.seconds for past in self.rounds) - busy - self.errand_seconds
+        return busy, self.start_seconds + max(0.0, rest)
 
     def timeline(self, start: float, stop: float) -> Floats | None:
         """The share of each slice of this time for which each worker's threads were busy."""

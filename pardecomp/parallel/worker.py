@@ -91,8 +91,17 @@ class Worker:
         self._states: dict[int, Any] = {}
         self._kept: list[object] = []
 
-    def execute(self, call: Call, order: Order, should_stop: Callable[[], bool] = bool) -> Report:
-        """Never raises: a failure goes into the report. Only this thread calls `should_stop`."""
+    def execute(
+        self,
+        call: Call,
+        order: Order,
+        should_stop: Callable[[], bool] = bool,
+        errand: Callable[[], object] = bool,
+    ) -> Report:
+        """A shard's failure goes into the report.
+
+        Only this thread calls `should_stop`, and it runs the errand before it takes any shard.
+        """
         self._settle_in(call, order)
         report, deadline = Report(Sum(len(call.shards))), time.perf_counter() + call.seconds_left
         has_stopped = threading.Event()
@@ -112,6 +121,7 @@ class Worker:
             assert self._helpers
             helpers.append(self._helpers.submit(self._serve, queue, call, order, done, is_late))
         try:
+            errand()
             report.error = self._serve(queue, call, order, done, must_stop)
             while helpers and wait(helpers, _POLL_SECONDS).not_done:
                 must_stop()

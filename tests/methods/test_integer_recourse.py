@@ -7,9 +7,10 @@ from hypothesis import assume, given, strategies
 
 import pardecomp
 from pardecomp.lp.integers import optimum
-from pardecomp.methods.lagrangian import LAGRANGIAN
+from pardecomp.methods.lagrangian import LAGRANGIAN, branching
 from pardecomp.methods.lshaped.integers import IntegerMaster
 from pardecomp.methods.sddp.horizon import obstacle
+from pardecomp.model.rewrites.bundles import bundled
 from pardecomp.model.stage import Stage
 from pardecomp.recourse.batch import Batch
 from pardecomp.recourse.evaluator import Evaluator
@@ -66,6 +67,20 @@ def test_lshaped_agrees_with_the_extensive_form_after_a_binary_first_stage(seed,
 def test_branching_closes_the_gap_of_the_lagrangian_bound(seed):
     problem = mixed(seed)
     assert_agrees_with_extensive(problem, pardecomp.solve(problem, method="lagrangian"))
+
+
+@given(seeds, strategies.integers(2, 5))
+def test_bundles_are_the_same_problem(seed, size):
+    problem = mixed(seed)
+    whole = pardecomp.solve(bundled(problem, size), method="extensive")
+    assert_agrees_with_extensive(problem, whole)
+
+
+@given(seeds)
+def test_bundles_may_double_at_every_box(seed):
+    problem = mixed(seed)
+    with patch.object(branching, "_BOXES_PER_BUNDLE", 0):
+        assert_agrees_with_extensive(problem, pardecomp.solve(problem, method="lagrangian"))
 
 
 @given(seeds)

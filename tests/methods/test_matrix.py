@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import highspy
@@ -12,6 +13,7 @@ from pardecomp.methods.catalog import METHODS
 from tests import commands
 from tests.commands import ON_RANKS
 from tests.instances import case
+from tests.released.runs import depot
 
 PAGE = Path(__file__).parents[2] / "docs/methods.md"
 
@@ -35,6 +37,8 @@ KINDS = {
     "integer recourse": (lambda: newsvendor("both"), {}),
     "CVaR": (lambda: case("farmer-max"), {"cvar_weight": 0.5, "cvar_level": 0.6}),
     "sampled": (lambda: case("apl1p"), {"samples": 12}),
+    "sampled integers": (lambda: newsvendor("first"), {"samples": 12}),
+    "odd units": (lambda: depot(2), {}),
     "multistage": (lambda: case("deep-feasibility"), {}),
     "uneven tree": (lambda: case("uneven-tree"), {}),
     "infeasible": (lambda: case("infeasible"), {}),
@@ -105,3 +109,13 @@ print(json.dumps([
 ]))
 """
     assert json.loads(commands.run_on(backend, script)) == [row(method) for method in methods]
+
+
+if __name__ == "__main__":  # it writes the table anew
+    lines = [
+        f"| | {' | '.join(KINDS)} |",
+        "|---" * (len(KINDS) + 1) + "|",
+        *(f"| `{own}` | {' | '.join(words(row(own)).values())} |" for own in METHODS),
+    ]
+    table = "\n".join(["<!-- matrix -->", *lines, "<!-- end"])
+    PAGE.write_text(re.sub("<!-- matrix -->.*<!-- end", table, PAGE.read_text(), flags=re.S))

@@ -1,4 +1,8 @@
-"""Branch and bound on the first stage, which closes the duality gap (Carøe and Schultz)."""
+"""Branch and bound on the first stage, which closes the duality gap (Carøe and Schultz).
+
+Where branching gains little, the scenarios are priced in ever larger bundles. A bundle's members
+agree on the first stage, so its bound is tighter, but its MIP is harder.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,6 +20,8 @@ from pardecomp.model.problem import Problem
 from pardecomp.results.records import Status
 
 _PATIENCE, _LEAST_GAIN = 100, 0.02  # boxes, and the share of the gap that they must close
+_BOXES_PER_BUNDLE, _GOOD_GAIN = 30, 0.05  # likewise, or the bundles double
+_LARGEST_BUNDLE = 16
 _MARGIN = 0.1  # of the points' range, that a continuous split leaves on either side
 
 
@@ -26,9 +32,20 @@ class Dual(NamedTuple):
     cuts: Cuts
     points: Floats  # the first stages that the bound mixes
     weights: Floats
+    bundle: int = 1  # the scenarios that were priced as one
+
+    def of(self, bundle: int) -> "Dual":
+        """For larger bundles. At the sum of their members' prices, the bound is no lower."""
+        if bundle == self.bundle:
+            return self
+        prices, cuts = self.prices, self.cuts.take(slice(0))
+        if prices is not None:
+            table = prices.reshape(-1, cuts.slopes.shape[1])
+            prices = np.add.reduceat(table, np.arange(0, len(table), bundle // self.bundle)).ravel()
+        return self._replace(prices=prices, cuts=cuts, bundle=bundle)
 
 
-Ascend = Callable[[Problem, Run, Dual | None], Dual]
+Ascend = Callable[[Problem, Run, Dual | None, int], Dual]
 
 
 class _Box(NamedTuple):
@@ -49,13 +66,18 @@ def close_gap(ascend: Ascend, root: Dual, problem: Problem, run: Run) -> Status:
         boxes = list(map(_Box, saved["bounds"], saved["lowers"], saved["uppers"]))
         least = saved["least"]
     run.listener.note("The dual is solved; the search now branches on the first stage")
+    bundle = 1
     while boxes and not run.reason_to_stop():
         gaps.append(run.upper - run.lower)
-        if len(gaps) > _PATIENCE and gaps[-1] >= (1 - _LEAST_GAIN) * gaps[-_PATIENCE]:
+        may_double = 2 * bundle <= min(_LARGEST_BUNDLE, problem.scenarios / 2)
+        if may_double and _is_slow(gaps, _BOXES_PER_BUNDLE, _GOOD_GAIN):
+            bundle, gaps = 2 * bundle, []
+            run.listener.note(f"The scenarios are now priced in bundles of {bundle}")
+        if _is_slow(gaps, _PATIENCE, _LEAST_GAIN):
             break
         boxes.sort(key=lambda box: box.bound)
         others = min([float(least), *(box.bound for box in boxes[1:2])])
-        bound, dual = _explore(ascend, boxes[0], others, problem, run)
+        bound, dual = _explore(ascend, boxes[0], others, bundle, problem, run)
         box, parts = boxes.pop(0)._replace(bound=bound), []
         if dual and bound < run.upper - run.tolerance:
             parts = [box] if run.limit() else _split(box, dual, is_integer[columns])
@@ -66,8 +88,12 @@ def close_gap(ascend: Ascend, root: Dual, problem: Problem, run: Run) -> Status:
     return run.reason_to_stop() or Status.STALLED
 
 
+def _is_slow(gaps: list[float], boxes: int, share: float) -> bool:
+    return len(gaps) > boxes and gaps[-1] >= (1 - share) * gaps[-1 - boxes]
+
+
 def _explore(
-    ascend: Ascend, box: _Box, others: float, problem: Problem, run: Run
+    ascend: Ascend, box: _Box, others: float, bundle: int, problem: Problem, run: Run
 ) -> tuple[float, Dual | None]:
     def relay(inner: Run) -> None:
         if inner.decision is not None:
@@ -84,7 +110,7 @@ def _explore(
         is_inside = ((points >= box.lower) & (points <= box.upper)).all(axis=1)
         start = start._replace(cuts=start.cuts.take(is_inside & ~start.cuts.feasibility))
     try:
-        dual = None if inner.is_closed else ascend(boxed, inner, start)
+        dual = None if inner.is_closed else ascend(boxed, inner, start, bundle)
     except (EmptyBlockError, NoDecisionError):
         return math.inf, None
     finally:

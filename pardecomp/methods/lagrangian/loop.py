@@ -36,9 +36,10 @@ def solve_lagrangian(problem: Problem, fan: Fan, candidates: Candidates, run: Ru
     return run.reason_to_stop() or Status.STALLED
 
 
-def _ascend_in_box(problem: Problem, run: Run, start: Dual | None) -> Dual:
-    fan = Fan(problem, run)
-    return _ascend(problem, fan, Candidates(problem, fan, run), run, start)
+def _ascend_in_box(problem: Problem, run: Run, start: Dual | None, bundle: int) -> Dual:
+    fan = Fan(problem, run, bundle)
+    found = _ascend(problem, fan, Candidates(problem, fan, run), run, start and start.of(bundle))
+    return found._replace(bundle=bundle)
 
 
 def _ascend(

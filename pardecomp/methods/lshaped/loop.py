@@ -1,14 +1,14 @@
 """The iterations of the L-shaped method."""
 
+import contextlib
 import copy
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from pardecomp.errors import CutShortError
+from pardecomp.errors import CutShortError, LpError
 from pardecomp.lp.solver import Verdict
 from pardecomp.master.restricted import Master
 from pardecomp.master.stabilizers import Center, Stabilizer
@@ -74,6 +74,7 @@ class LShaped:
         bounds_always: bool = False,
     ) -> None:
         self.master, self.oracle, self.stabilizer, self.run = master, oracle, stabilizer, run
+        self.overlaps = run.options.overlap
         self._lps_per_pivot = 0 if bounds_always else _LPS_PER_MASTER_PIVOT
         self._has_learned = True  # the last step gave a new cut or a better point
         self._has_feasible_point = False
@@ -176,7 +177,7 @@ class LShaped:
         costs, cost, run.trial = master.pool.model(x), -math.inf, x
         added, best, guess = 0, self._center().cost, None
         for left in reversed(range(self.oracle.batches)):
-            if run.options.overlap and not left and step.is_stabilized and math.isfinite(cost):
+            if self.overlaps and not left and step.is_stabilized and math.isfinite(cost):
                 findings, guess = self._examine_and_plan(x, cost)
             else:
                 findings = self.oracle.examine(x)
@@ -209,12 +210,15 @@ class LShaped:
         """During the last batch, plan the next step as if this point will be the new centre."""
         stabilizer = copy.deepcopy(self.stabilizer)
         stabilizer.observe(cost)
-        with ThreadPoolExecutor(1) as planner:
-            plan = planner.submit(
-                stabilizer.propose, self.master, Center(x, cost, self.run.tolerance)
-            )
+        plans, center = [], Center(x, cost, self.run.tolerance)
+
+        def plan() -> None:
+            with contextlib.suppress(CutShortError, LpError):  # the plain step will meet them too
+                plans.append(stabilizer.propose(self.master, center))
+
+        with self.run.team.meanwhile(plan):
             findings = self.oracle.examine(x)
-        proposal = plan.result()
+        proposal = plans[0] if plans else None
         if proposal is None or cost - self.master.value(proposal) <= self.run.tolerance:
             return findings, None
         return findings, (stabilizer, Step(proposal, is_stabilized=True))

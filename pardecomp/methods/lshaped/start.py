@@ -112,6 +112,7 @@ def _iterate(
         if isinstance(master, IntegerMaster):
             return solve_with_integers(master, oracle, stabilizer, start, run, tactics), oracle
         loop = LShaped(master, oracle, stabilizer, run, bounds_always=tactics.has_large_lps)
+        loop.overlaps |= tactics.overlaps
         return loop.solve(start), oracle
     finally:
         run.tally.retries += master.solver.retries

@@ -24,6 +24,7 @@ _SMALL_STATE = 8  # cutting planes converge quickly in this few dimensions
 _SMALL_QP = 700  # first-stage rows, and columns that some cuts lack
 _WORTH_A_QP = 3e6  # work in one evaluation
 _WORTH_REHEARSING = 1e8
+_MANY_SHARDS = 256
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ class Tactics:
     def uses_tenders(self) -> bool:
         """They make the LP's cuts shorter, but the QP's dense system larger."""
         return self.stabilize not in ("level", "proximal") and not self.has_integers
+
+    @property
+    def overlaps(self) -> bool:
+        """With shards for many workers, the master plans its next step during the last batch."""
+        return self.shards >= _MANY_SHARDS and self.batches > 1 and not self.has_large_lps
 
     def description(self) -> str:
         sizes = " and one of ".join(f"{size:,}" for size in self.rehearsals)

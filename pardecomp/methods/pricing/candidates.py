@@ -1,9 +1,11 @@
 """Turns what the scenarios want into first-stage decisions, and evaluates those."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from pardecomp.lp.integers import optimum
 from pardecomp.lp.nearest import nearest_point
 from pardecomp.methods.method import OpenError
 from pardecomp.methods.pricing.fan import Fan
@@ -97,19 +99,29 @@ class Candidates:
             self._tried |= {x.tobytes(), wanted.tobytes()}
             if is_known or run.is_closed:
                 return
-            own, (cost, cuts) = (
-                float(self._first.cost @ x) + self._constant,
-                self._fan.test(x, is_integer=False),
-            )
+            cost, cuts, _ = self._fan.test(x, is_integer=False)
             if not cuts:
                 break
             rows = Matrix.from_dense(-np.array([cut.slope for cut in cuts]))
             self._first = self._first.with_rows(rows, np.array([cut.intercept for cut in cuts]))
-        if self._fan.has_integer_recourse and own + cost < self._cost:
-            cost, _ = self._fan.test(x, is_integer=True, is_exact=is_exact)
+        if self._fan.has_integer_recourse and self._own_cost(x) + cost < self._cost:
+            cost, _, room = self._fan.test(x, is_integer=True, is_exact=is_exact)
+            if room is not None and math.isfinite(cost):
+                x = self._trimmed(x, room)
         if cost == -math.inf:
             run.decision = x
             raise OpenError
-        run.offer(own + cost, x)
-        if own + cost < self._cost:
-            self._cost, self._best = own + cost, x
+        run.offer(cost := self._own_cost(x) + cost, x)
+        if cost < self._cost:
+            self._cost, self._best = cost, x
+
+    def _own_cost(self, x: Floats) -> float:
+        return float(self._first.cost @ x) + self._constant
+
+    def _trimmed(self, x: Floats, room: Floats) -> Floats:
+        """The cheapest decision with these integers under which the scenarios can do the same."""
+        if (program := self._fan.within(self._first, room)) is None:
+            return x
+        lower, upper = (np.where(program.integer, x, own) for own in (program.lower, program.upper))
+        _, found = optimum(replace(program.relaxed, lower=lower, upper=upper))
+        return found if found is not None and self._own_cost(found) < self._own_cost(x) else x

@@ -1,6 +1,7 @@
 """The workers' side of scenario decomposition: whole scenarios, and the test of a decision."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -8,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pardecomp.lp.basis import slack_basis
-from pardecomp.methods.pricing.columns import Clock, Column, price
+from pardecomp.methods.pricing.columns import Clock, Column
 from pardecomp.methods.pricing.hull import Goal, Hull
 from pardecomp.methods.pricing.pricer import Pricer
 from pardecomp.model.arrays import Floats, Ints
-from pardecomp.model.program import LinearProgram
 from pardecomp.model.stage import Stage
 from pardecomp.model.uncertainty.outcomes import Outcomes
 from pardecomp.parallel.team import Team
@@ -49,21 +49,24 @@ class Test(NamedTuple):
     gap: float = 0.0  # that each MIP may leave
 
 
+class Tested(NamedTuple):
+    cost: float
+    cuts: list[FeasibilityCut]  # if the relaxation is infeasible
+    room: Floats | None = None  # see `Stage.room`
+
+
 @dataclass
 class Memory:
-    paths: Floats
     subtrees: Outcomes
     hulls: list[Hull]
-    priced: list[Batch]  # one for each scenario
+    priced: Batch
+    alone: dict[int, Batch]  # for a scenario's further steps
     batch: Batch | None = None
 
 
 @dataclass(frozen=True)
 class Scenarios:
-    """A column that comes back holds the shared columns only.
-
-    `recourse` is all stages after the first as one, so each of its outcomes is a subtree.
-    """
+    """`recourse` is all stages after the first as one, so each of its outcomes is a subtree."""
 
     whole: Stage
     pricer: Pricer
@@ -87,52 +90,43 @@ class Scenarios:
 
     def create(self, shard: int, share: tuple[Outcomes, Outcomes]) -> Memory:
         table = share[0].take(*self.edges[shard : shard + 2])[1]
-        batches = [self.pricer.batch(values) for values in table]
-        return Memory(table, share[1], [Hull(len(self.shared)) for _ in table], batches)
+        hulls = [Hull(len(self.shared)) for _ in table]
+        return Memory(share[1], hulls, self.pricer.batch(table), {})
 
     def answer(
         self, shard: int, state: Memory, message: Price | Approach | Test
-    ) -> tuple[list[object], Tally]:
+    ) -> tuple[Sequence[object], Tally]:
         tally = Tally()
         if isinstance(message, Test):
             return [self._test(shard, state, message, tally)], tally
         deadline = message.clock.deadline()
-        replies: list[object] = []
-        for at, values in enumerate(state.paths):
-            program = self.whole.program.with_values(self.whole.entries, values)
-            priced = partial(self._price, program, state.priced[at], deadline, tally)
-            replies.append(column := priced(message.weights[at], message.prices[at]))
-            if isinstance(message, Approach):
-                steps = 1 if program.integer.any() else _INNER_STEPS
-                goal = Goal(
-                    message.weights[at], message.prices[at], message.centers[at], message.penalties
-                )
-                replies[-1] = column, state.hulls[at].approach(goal, column, priced, steps)
-        return replies, tally
+        columns = self.pricer.price(state.priced, message.weights, message.prices, deadline, tally)
+        if isinstance(message, Price):
+            return columns, tally
+        steps, points = 1 if self.whole.program.integer.any() else _INNER_STEPS, []
+        for at, column in enumerate(columns):
+            goal = Goal(
+                message.weights[at], message.prices[at], message.centers[at], message.penalties
+            )
+            priced = partial(self._price_alone, state, at, deadline, tally)
+            points.append(state.hulls[at].approach(goal, column, priced, steps))
+        return list(zip(columns, points, strict=True)), tally
 
-    def _price(
-        self,
-        program: LinearProgram,
-        batch: Batch,
-        deadline: float,
-        tally: Tally,
-        weight: float,
-        prices: Floats,
+    def _price_alone(
+        self, state: Memory, at: int, deadline: float, tally: Tally, weight: float, prices: Floats
     ) -> Column:
-        cost = weight * program.cost
-        cost[self.shared] += prices
-        column = self.pricer.price(batch, program, cost, tally)
-        column = column or price(program, cost, deadline, tally)
-        return column._replace(values=column.values[self.shared]) if len(column.values) else column
+        if at not in state.alone:
+            values = state.priced.values[at, : len(self.whole.entries)]
+            state.alone[at] = self.pricer.batch(values[None, :])
+        batch, weights = state.alone[at], np.array([weight])
+        return self.pricer.price(batch, weights, prices[None, :], deadline, tally)[0]
 
-    def _test(
-        self, shard: int, state: Memory, message: Test, tally: Tally
-    ) -> tuple[float, list[FeasibilityCut]]:
-        start, stop = self.subtree_edges[shard : shard + 2]
+    def _test(self, shard: int, state: Memory, message: Test, tally: Tally) -> Tested:
+        (start, stop), stage = self.subtree_edges[shard : shard + 2], self.recourse.whole
         if start == stop:
-            return 0.0, []
+            return Tested(0.0, [])
         if state.batch is None:
-            basis = slack_basis(len(self.recourse.stage.rows), len(self.recourse.stage.columns))
+            basis = slack_basis(len(stage.rows), len(stage.columns))
             state.batch = Batch(
                 *state.subtrees.take(start, stop), np.array([0, stop - start]), basis
             )
@@ -140,8 +134,9 @@ class Scenarios:
             found = self.recourse.evaluate(state.batch, message.state)
             tally.add(found.tally)
             if found.feasibility_cuts:
-                return math.inf, found.feasibility_cuts
-            return -math.inf if found.unbounded else float(found.objectives[0]), []
+                return Tested(math.inf, found.feasibility_cuts)
+            return Tested(-math.inf if found.unbounded else float(found.objectives[0]), [])
         solved = solve_nodes(self.recourse, state.batch, message.state, message.gap, is_sum=True)
         tally.add(solved.tally)
-        return expectation(state.batch.probabilities, solved.costs), []
+        cost = expectation(state.batch.probabilities, solved.costs)
+        return Tested(cost, [], stage.room(state.batch.values, solved.values))
