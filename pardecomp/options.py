@@ -286,7 +286,7 @@ class Options:
     overlap: bool = _option(
         False,
         "Parallel",
-        "Plan the next trial point while the workers finish this one.",
+        "Plan the next trial point while the workers finish this one, as from 256 shards on.",
         bool,
         commands=_SEARCHES,
     )

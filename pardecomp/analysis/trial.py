@@ -1,6 +1,8 @@
 """One timed solve of a scaling study: in this process, or on new MPI ranks."""
 
+import contextlib
 import math
+import os
 import pickle
 import shlex
 import subprocess
@@ -92,6 +94,10 @@ def launch_trial(problem: Problem, options: Options, launcher: str) -> Trial:
 def serve_launch(file: str) -> None:
     path = Path(file)
     warnings.simplefilter("ignore", InputWarning)
+    with contextlib.suppress(
+        AttributeError, OSError
+    ):  # so that a rank that wakes disturbs no other
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     outcome: Trial | Exception
     try:
         outcome = run_trial(*pickle.loads(path.read_bytes()))

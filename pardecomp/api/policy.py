@@ -68,7 +68,8 @@ class Policy:
         )
         units = self._named_units
         inputs /= [units[name] for name in period.input_names]
-        lp, inputs = NodeLp(period, self._models[t][markov], "highs"), period.domain.encoded(inputs)
+        path = "highs" if t else "auto"  # so that a tie falls as for the decision that was assessed
+        lp, inputs = NodeLp(period, self._models[t][markov], path), period.domain.encoded(inputs)
 
         solved = lp.solve(inputs[None, :], values, Tally(), record=True)
         if solved.verdicts[0] != SOLVED:

@@ -20,7 +20,8 @@ _FIRST_BROADCAST = 4096  # bytes, which hold a length and, mostly, the whole mes
 _LENGTH, _STAMP = struct.Struct("q"), struct.Struct("d")
 _SPIN_SECONDS = 0.02  # before a waiting rank starts to nap, if it has a core of its own
 _NAP_SHARE = 0.02  # a waiting rank naps for this share of the time it has waited so far
-_LONGEST_NAP, _NAP_PER_RIVAL = 0.005, 1e-4
+_LONGEST_NAP = 0.005
+_NAP_PER_RIVAL = 5e-4  # each waking evicts a working rank from its core's caches
 
 LATENCY, BANDWIDTH = 5e-6, 5e9
 """The seconds for each hop, and the bytes a second, that the critical path assumes."""
@@ -43,7 +44,7 @@ class Links:
         hosts[self.rank] = host = zlib.crc32(socket.gethostname().encode())
         rivals = threads * int((self.summed(hosts) == host).sum()) / (os.cpu_count() or 1)
         self.is_crowded = rivals > 1
-        self._shortest_nap = min(_LONGEST_NAP, _NAP_PER_RIVAL * rivals) * self.is_crowded
+        self._shortest_nap = _NAP_PER_RIVAL * max(0.0, rivals - 1)
         if not self.is_crowded:
             self._spin_seconds = _SPIN_SECONDS
 
@@ -113,7 +114,7 @@ class Links:
         while not (is_done() or is_done()):  # one call may only make progress
             if (waited := time.perf_counter() - start) > self._spin_seconds:
                 self.while_waiting()
-                time.sleep(min(max(_NAP_SHARE * waited, self._shortest_nap), _LONGEST_NAP))
+                time.sleep(max(min(_NAP_SHARE * waited, _LONGEST_NAP), self._shortest_nap))
         self._offset = path - time.thread_time()
 
     def _packed(self, message: Any) -> memoryview:

@@ -70,7 +70,7 @@ class Sweep:
         control[words.RECORDING] = evaluation.records is not None
         if evaluation.records is None and self._should_bunch(path):
             control[words.SLOTS] = loaded.engine.pool.slots
-            control[words.SIFTING] = path != "bunching"
+            control[words.SIFTING] = path != "bunching" and batch.groups < batch.nodes
         if control[words.SIFTING] and batch.continues is None:
             batch.continues, batch.packed = _continuations(stage, batch.values), None
         loaded.engine.tableau.counters[:] = 0

@@ -11,7 +11,7 @@ from pardecomp.parallel.balance import affordable, deal, laps, moves
 from pardecomp.parallel.sums import Sum
 from pardecomp.parallel.team import LocalTeam
 from pardecomp.parallel.worker import Call, Order, Worker
-from tests.commands import needs_mpi, run, run_json
+from tests.commands import ON_RANKS, needs_mpi, run, run_json, run_on
 from tests.instances import SMPS, assert_case_solved, case, needs_smps
 from tests.parallel.workloads import Counters, Failing
 
@@ -176,3 +176,22 @@ def test_every_lap_keeps_as_many_workers_busy_as_it_can(shards, workers):
 def test_large_shards_move_few_at_a_time():
     assert affordable([np.zeros(10), {"values": np.zeros(2**21)}]) == 1
     assert affordable([np.zeros(10)]) > 32
+
+
+@pytest.mark.parametrize("backend", [ON_RANKS, "dask"])
+def test_many_shards_overlap_by_default_with_the_same_bits(backend, capsys):
+    code = """
+import pardecomp
+from pardecomp.parallel.team import Team
+meanwhile, errands = Team.meanwhile, []
+Team.meanwhile = lambda team, errand: meanwhile(team, lambda: errands.append(errand()))
+try:
+    result = pardecomp.solve(pardecomp.read("example:apl1p"), shards=256, **how)
+finally:
+    Team.meanwhile = meanwhile
+print(result.status, result.objective.hex(), result.iterations, len(errands))
+"""
+    exec(code, {"how": {"threads": 2}})
+    here = capsys.readouterr().out
+    assert here.startswith("optimal") and int(here.split()[-1]) > 0
+    assert run_on(backend, code) == here

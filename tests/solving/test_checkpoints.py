@@ -262,6 +262,7 @@ def test_a_tree_resumes_on_the_shards_that_it_was_saved_with(tmp_path, monkeypat
     )
     with monkeypatch.context() as patch:
         patch.setattr(nested_start, "_OVERHEAD", 4)
+        patch.setattr(nested_start, "_LEAST_WORK", 1)
         first = pardecomp.solve(problem, checkpoint=path, max_iterations=2)
     archive = read_archive(path, "checkpoint")
     assert archive.arrays["shards/count"] == 32

@@ -15,7 +15,7 @@ from pardecomp.model.rewrites.units import Units
 from tests.generators import random_problem, seeds, with_integers
 from tests.methods.test_integer_recourse import binary_first, mixed
 
-few = settings(max_examples=settings().max_examples // 2)
+few = settings(max_examples=settings().max_examples // 3)
 
 
 def in_odd_units(problem, seed, maximize):

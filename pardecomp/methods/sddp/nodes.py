@@ -54,6 +54,8 @@ class Solved:
 
     @classmethod
     def join(cls, parts: list["Solved"]) -> "Solved":
+        if len(parts) == 1:
+            return parts[0]
         starts = np.cumsum([0, *(len(part.verdicts) for part in parts)]).tolist()
         conflicts = {
             start + node: conflict
