@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -46,6 +47,31 @@ def study(name: str, smps: Path) -> None:
             )
 
 
+def pairs(smps: Path) -> None:
+    """Beside each speedup, what the cores allow: that of two separate runs at once."""
+    header("two ranks", "one", "two", "speedup", "two runs at once", "ceiling")
+    for name in ("ssn-20000", "P5-Medium", "hydro"):
+        _, problem, *options = STUDIES[name]
+        source = problem if ":" in problem else smps / problem
+        command = [*PARDECOMP, "solve", source, *options, "--threads", 1, "--json"]
+        runs = [timed(["mpiexec", "-n", ranks, *command]) for ranks in (1, 2)]
+        with ThreadPoolExecutor(2) as both:
+            runs += both.map(timed, [command] * 2)
+        one, two, *rivals = (run.output["seconds"]["total"] for run in runs)
+        shared = sum(rivals) / 2
+        times = [f"{own:.1f} s" for own in (one, two, shared)]
+        row(name, *times[:2], f"{one / two:.2f}", times[2], f"{2 * one / shared:.2f}")
+
+
+def weak(ssn: object) -> None:
+    command = ["scaling", ssn, "--samples", 2000, "--weak", "--backend", "mpi"]
+    found = timed([*PARDECOMP, *command, "--workers", "1,2,16", "--json"]).output
+    header("ssn, 2,000 samples a rank", "seconds", "efficiency", "basis")
+    for point in (*found["runs"][:2], *found["projections"]):
+        shown = f"{point['seconds']:.2f}", f"{point['efficiency']:.0%}"
+        row(point["workers"], *shown, point.get("basis", "measured"))
+
+
 def crowd(term: object) -> None:
     header("20term, ranks", "seconds", "same bits", "")
     one, many = (solve(term, "--samples", 20_000, ranks=ranks) for ranks in (1, 96))
@@ -78,6 +104,8 @@ if __name__ == "__main__":
     parts = {
         "speedups": partial(speedups, sampled / "ssn", arguments.repeat),
         **{name: partial(study, name, arguments.smps) for name in STUDIES},
+        "pairs": partial(pairs, arguments.smps),
+        "weak": partial(weak, sampled / "ssn"),
         "crowd": partial(crowd, sampled / "20term"),
         "growth": partial(growth, sampled / "storm"),
         "start-up": partial(start_up, arguments.repeat),

@@ -286,7 +286,8 @@ class Options:
     overlap: bool = _option(
         False,
         "Parallel",
-        "Plan the next trial point while the workers finish this one, as from 256 shards on.",
+        "Plan the next trial point while the workers finish this one. That is automatic with 256 "
+        "shards or more, unless the LPs are large.",
         bool,
         commands=_SEARCHES,
     )

@@ -61,7 +61,7 @@ class Batch:
     slot_hints: Bytes = field(init=False)
     continues: Bytes | None = None  # see `kernel.sweep.Nodes`; made when sifting first needs it
     habits: Habits = field(default_factory=Habits)
-    shelf_room: int = 0  # see `kernel.shelf`
+    shelf_room: int = 0  # see `kernel.shelf`; with one, the values must never change
     shelf: Shelf | None = field(init=False, default=None)  # made when the kernel first needs it
     packed: Packed | None = field(init=False, default=None)  # it points into the arrays above
 

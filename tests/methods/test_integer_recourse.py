@@ -8,13 +8,20 @@ from hypothesis import assume, given, strategies
 import pardecomp
 from pardecomp.lp.integers import optimum
 from pardecomp.methods.lagrangian import LAGRANGIAN, branching
+from pardecomp.methods.lagrangian.loop import _ascend_in_box
 from pardecomp.methods.lshaped.integers import IntegerMaster
+from pardecomp.methods.method import Ending
+from pardecomp.methods.run import Listener
 from pardecomp.methods.sddp.horizon import obstacle
 from pardecomp.model.rewrites.bundles import bundled
 from pardecomp.model.stage import Stage
+from pardecomp.options import Options
+from pardecomp.parallel.team import LocalTeam
 from pardecomp.recourse.batch import Batch
 from pardecomp.recourse.evaluator import Evaluator
 from pardecomp.recourse.integers import solve_nodes
+from pardecomp.results.records import Status
+from pardecomp.solving.driver import Finding, drive
 from tests.commands import needs_mpi, run_json
 from tests.generators import assert_agrees_with_extensive, random_problem, with_integers
 from tests.instances import SMPS, needs_smps
@@ -129,6 +136,18 @@ def test_every_command_keeps_the_recourse_whole(is_binary):
         for own in ("extensive", "lagrangian")
     ]
     assert (risky[1].status, risky[1].objective) == ("optimal", pytest.approx(risky[0].objective))
+
+
+def test_boxes_from_a_checkpoint_may_be_bundled():
+    problem = knapsack(False)
+
+    def task(problem, run):
+        found = _ascend_in_box(problem, run, None, 2)
+        assert found.bundle == 2 and len(found.prices) == 3 * 2
+        return Finding("lagrangian", Ending(Status.STALLED))
+
+    result, _ = drive(problem, Options(), LocalTeam(1), Listener(), bool, task)
+    assert -np.inf < result.lower_bound <= pardecomp.solve(problem).objective + 1e-6
 
 
 def test_nodes_are_whole_and_a_run_resumes(tmp_path):

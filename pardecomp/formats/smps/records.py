@@ -13,7 +13,7 @@ from pardecomp.errors import InputError, InputWarning, suggestion
 from pardecomp.formats.text import lines_of
 from pardecomp.model.arrays import Floats
 
-_INFINITY = 1e20  # HiGHS takes any bound from here on as infinite; files usually write 1e30
+INFINITY = 1e20  # HiGHS takes any bound from here on as infinite; files usually write 1e30
 _AHEAD = 512  # lines
 _TITLES = ("NAME", "TIME", "STOCH")
 _ALONE = (*_TITLES, "MAX", "MIN")  # words that stand alone and unindented, yet open no section
@@ -90,7 +90,7 @@ class Records:
             numbers = np.fromiter(map(float, words), float, len(words))
         except ValueError:
             return None
-        if "_" in "".join(words) or not (np.abs(numbers) < _INFINITY).all():
+        if "_" in "".join(words) or not (np.abs(numbers) < INFINITY).all():
             return None
         self.line += len(lines)
         for _ in lines:
@@ -130,7 +130,7 @@ class Records:
     def bound(self, word: str) -> float:
         """A number that may be infinite."""
         value = parse_number(word)
-        if -_INFINITY < value < _INFINITY:
+        if -INFINITY < value < INFINITY:
             return value
         if math.isnan(value):
             raise self.error(f"expected a number, found {word!r}")

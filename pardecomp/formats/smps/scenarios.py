@@ -9,7 +9,7 @@ import numpy as np
 from pardecomp.errors import InputError
 from pardecomp.formats.smps.elements import Element, Elements
 from pardecomp.formats.smps.periods import Periods
-from pardecomp.formats.smps.records import Records, parse_number
+from pardecomp.formats.smps.records import INFINITY, Records, parse_number
 from pardecomp.model.arrays import Floats, Ints, positions
 from pardecomp.model.entries import Address, Entries
 from pardecomp.model.limits import require_room
@@ -17,7 +17,7 @@ from pardecomp.model.spill import Store
 from pardecomp.model.uncertainty.stored import stored_table
 from pardecomp.model.uncertainty.tree import Level, Tree
 
-_UNSET, _LARGE = float("nan"), 1e20
+_UNSET = float("nan")
 
 
 class _Nodes:
@@ -97,7 +97,7 @@ class TreeReader(ABC):
         for words in self._records.data():
             if len(words) == 3 and (spot := known.get((words[0], words[1]))):
                 (stage, place), value = spot, parse_number(words[2])
-                if branch <= stage < len(path) and -_LARGE < value < _LARGE:
+                if branch <= stage < len(path) and -INFINITY < value < INFINITY:
                     values = stages[stage].latest
                     if place < len(values):
                         values[place] = value

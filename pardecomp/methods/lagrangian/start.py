@@ -31,6 +31,8 @@ class Start(NamedTuple):
 
 def relaxation_start(problem: Problem, fan: Fan, run: Run) -> Start | None:
     """None unless the relaxation has an optimum. Any prices give a bound, so these only guide."""
+    if fan.bundle > 1:  # a box from a checkpoint, which has no parent
+        return None
     try:
         records = _solution(replace(problem, core=problem.core.relaxed), run)
     finally:

@@ -58,11 +58,6 @@ def keep_cuts(master: Master, run: Run) -> None:
         pool.restore(saved)
 
 
-def saved_columns(run: Run) -> int:
-    """Of the first stage that a checkpoint's cuts were made for."""
-    return int(run.saved["master"]["layout"][-1])
-
-
 class LShaped:
     def __init__(
         self,

@@ -13,9 +13,14 @@ from pardecomp.lp.solver import Solver, Verdict
 from pardecomp.master.restricted import Master
 from pardecomp.master.stabilizers import STABILIZERS, Stabilizer
 from pardecomp.methods.lshaped.integers import IntegerMaster, solve_with_integers
-from pardecomp.methods.lshaped.loop import LShaped, keep_cuts, saved_columns
+from pardecomp.methods.lshaped.loop import LShaped, keep_cuts
 from pardecomp.methods.lshaped.oracle import ScenarioOracle
-from pardecomp.methods.lshaped.tactics import Tactics, choose_tactics, require_enumerable
+from pardecomp.methods.lshaped.tactics import (
+    Tactics,
+    choose_tactics,
+    require_enumerable,
+    saved_shape,
+)
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Bytes, Floats
 from pardecomp.model.blocks import Block, recourse_blocks
@@ -44,7 +49,7 @@ def solve_lshaped(
     is_fresh = start is None and run.options.start == "auto" and run.guess is None
     uses_tenders = tactics.uses_tenders
     if "master" in run.saved:  # so that its cuts fit, whatever the stabiliser is now
-        uses_tenders = saved_columns(run) > first.columns
+        uses_tenders = saved_shape(run)[1] > first.columns
     if is_fresh and uses_tenders and (restated := over_tenders(problem)) is not problem:
         problem, (first, blocks) = restated, _split_in_families(restated)
     if start is None and run.decision is not None:

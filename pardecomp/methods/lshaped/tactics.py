@@ -92,7 +92,7 @@ def choose_tactics(
         stabilize = "proximal" if suits_qp else "trust-region"
     groups = options.cuts
     if groups == "auto" and "master" in run.saved:
-        groups = saved_groups(run)
+        groups = saved_shape(run)[0]
     elif isinstance(groups, str):
         # Finer cuts save iterations and cost master time, which matters less beside more work.
         affordable = sizing.power_of_two(math.sqrt(total) / 200, _FEWEST_GROUPS, _MOST_GROUPS)
@@ -121,9 +121,10 @@ def choose_tactics(
     )
 
 
-def saved_groups(run: Run) -> int:
-    """Of a checkpoint's cuts."""
-    return int(run.saved["master"]["layout"][-2])
+def saved_shape(run: Run) -> tuple[int, int]:
+    """The groups and the first stage's columns that a checkpoint's cuts were made for."""
+    groups, columns = run.saved["master"]["layout"][-2:].tolist()
+    return groups, columns
 
 
 def _rehearsals(outcomes: int, total: float) -> tuple[int, ...]:

@@ -40,7 +40,7 @@ class Fan:
     """
 
     def __init__(self, problem: Problem, run: Run, bundle: int = 1) -> None:
-        self._run, stages = run, problem.stages
+        self._run, self.bundle, stages = run, bundle, problem.stages
         shared = np.concatenate([problem.columns_of(t) for t in range(stages - 1)])
         if problem.scenarios * max(1, len(shared)) > _MOST_PRICES:
             raise InputError(

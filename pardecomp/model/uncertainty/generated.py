@@ -14,6 +14,7 @@ LARGE_TABLE = 2**21
 """The numbers from which a table that is built on workers stays there."""
 
 _WORTH_DEALING = 2**16  # numbers
+_GLIMPSED = 8
 
 Edit = Callable[[Entries, Floats], tuple[Entries, Floats]]
 """Maps a table of values to another, each of whose columns is a multiple of one of the first's."""
@@ -29,6 +30,7 @@ class Generated:
     columns: Ints  # of what is generated, and their multipliers
     scales: Floats
     digests: Ints | None = None  # of each row, if a few rows cannot stand for the rest
+    glimpsed: int = _GLIMPSED  # the rows that show the numbers' sizes
 
     def __len__(self) -> int:
         return self.rows
@@ -78,12 +80,16 @@ class Excerpt:
 
 
 def generated(
-    generate: Callable[[Ints], Floats], rows: int, means: Floats, digests: Sequence[int] = ()
+    generate: Callable[[Ints], Floats],
+    rows: int,
+    means: Floats,
+    digests: Sequence[int] = (),
+    glimpsed: int = _GLIMPSED,
 ) -> Floats:
     """`generate` must be picklable, and give the same row for the same number every time."""
     columns, scales = np.arange(len(means)), np.ones(len(means))
     known = np.array(digests) if digests else None
-    return cast(Floats, Generated(generate, rows, means, columns, scales, known))
+    return cast(Floats, Generated(generate, rows, means, columns, scales, known, glimpsed))
 
 
 def is_dealt(values: Floats | Generated) -> bool:
@@ -120,12 +126,12 @@ def mean_of(values: Floats | Generated, probabilities: Floats) -> Floats:
 def glimpse(values: Floats | Generated) -> Floats:
     """A whole table, or a few rows that stand for a generated one."""
     if isinstance(values, Generated):
-        return values.take(glimpsed_rows(len(values)))
+        return values.take(glimpsed_rows(len(values), values.glimpsed))
     return values
 
 
-def glimpsed_rows(rows: int) -> Ints:
-    return merged_keys(np.linspace(0, rows - 1, 8).astype(np.int64))
+def glimpsed_rows(rows: int, count: int = _GLIMPSED) -> Ints:
+    return merged_keys(np.linspace(0, rows - 1, count).astype(np.int64))
 
 
 def is_generated(values: Floats | Generated) -> bool:

@@ -40,4 +40,5 @@ def stored_table(
         table, chances = rows[numbers[part]], probabilities[part]
         sums += chances[chances > 0] @ table[chances > 0]
         digests += map(zlib.crc32, table)
-    return generated(Excerpt(rows, None), len(starts), sums / probabilities.sum(), digests)
+    means, glimpsed = sums / probabilities.sum(), max(8, parts(len(starts), len(defaults))[0].stop)
+    return generated(Excerpt(rows, None), len(starts), means, digests, glimpsed)
