@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-_SHOWN_ROWS = 8
+_SHOWN = 8  # names in a message
 
 
 class InputError(ValueError):
@@ -28,9 +28,13 @@ class InputWarning(UserWarning):
     """Input that is usable as written, but may not be what its author meant."""
 
 
+def listing(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _SHOWN} more" * (len(names) > _SHOWN)
+    return ", ".join(names[:_SHOWN]) + more
+
+
 def rows_text(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _SHOWN_ROWS} more" * (len(names) > _SHOWN_ROWS)
-    return f"the row{'s' * (len(names) > 1)} {', '.join(names[:_SHOWN_ROWS])}{more}"
+    return f"the row{'s' * (len(names) > 1)} {listing(names)}"
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -40,6 +44,15 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_folded = {name.casefold(): name for name in known}
     nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
     return f"; did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Puts the place before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 @contextmanager

@@ -338,6 +338,8 @@ class Options:
         commands=("solve", "evaluate"),
     )
 
+    stated: frozenset[str] = field(default=frozenset(), compare=False)  # even if as their defaults
+
     def __post_init__(self) -> None:
         for name, value in self.given().items():
             object.__setattr__(self, name, SPECS[name].check(name, value))
@@ -349,7 +351,8 @@ class Options:
         for name in keywords:
             if name not in SPECS:
                 raise InputError(f"unknown option {name!r}{suggestion(name, SPECS)}")
-        options = cls(**{name: value for name, value in keywords.items() if value is not None})
+        stated = {name: value for name, value in keywords.items() if value is not None}
+        options = cls(**stated, stated=frozenset(stated))
         options.refuse([name for name in SPECS if name not in options_of(command)], command)
         if command != "solve" and options.sampler == "importance":
             raise InputError("--sampler importance is for `solve`, with --method sampling or sddp")
@@ -370,8 +373,9 @@ class Options:
                 raise InputError(f"{words} does not apply to {what}")
 
 
-SPECS: dict[str, Spec] = {option.name: option.metadata["spec"] for option in fields(Options)}
-DEFAULTS: dict[str, Any] = {option.name: option.default for option in fields(Options)}
+_FIELDS = [option for option in fields(Options) if option.metadata]
+SPECS: dict[str, Spec] = {option.name: option.metadata["spec"] for option in _FIELDS}
+DEFAULTS: dict[str, Any] = {option.name: option.default for option in _FIELDS}
 
 
 def options_of(command: str) -> list[str]:

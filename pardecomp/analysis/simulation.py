@@ -46,7 +46,8 @@ def simulate(
     if histories:
         run.options.refuse(["samples", "in_sample"], "given paths")
         paths, histories = len(histories.markov[0]), _restated(histories, problem, run)
-        run.listener.note(f"Following {paths:,} given path(s)")
+        rest = "; the policy's estimate stands for the rest of the cycle"
+        run.listener.note(f"Following {paths:,} given path(s)" + rest * bool(problem.repeats))
     else:
         run.listener.note(
             f"Simulating {paths:,} paths {'in' if problem.sample else 'out of'} sample"
@@ -124,6 +125,8 @@ def simulated(
             pairs = zip(period.row_names, run.to_user * walked.duals[t].T, strict=False)
             duals = {name: own / of_row[name] + 0.0 for name, own in pairs if name in of_row}
             nodes.append(StageNodes(period.name, np.arange(paths), chances, table, duals))
+    if histories:
+        problem = replace(problem, names=replace(problem.names, scenarios=tuple(histories.labels)))
     extras = {
         "costs": listed(problem, costs, run, is_sample=not histories),
         "stages": tuple(stages),

@@ -161,7 +161,9 @@ class Job:
         from pardecomp.api.policy_jobs import simulation
 
         if (self.decision is None) == (self.policy is None):
-            raise InputError("evaluate takes either --decision or --policy")
+            raise InputError(
+                "evaluate takes either --decision or --policy; only --method sddp gives a policy"
+            )
         if self.policy is not None:
             return simulation(self.policy, self.paths, problem, options)
         if self.paths is not None:
@@ -223,5 +225,8 @@ def _values(decision: Decision | None, problem: Problem) -> Mapping[str, float]:
         return read_decision(Path(decision), names)
     values = decision.first_stage if isinstance(decision, Result) else decision
     if values is None or not hasattr(values, "items"):
-        raise InputError("expected a result that has a decision, values by name, or a file")
+        raise InputError(
+            "expected a result that has a decision, values by name, or a file; "
+            "a policy is given as `policy=`"
+        )
     return dict(values.items())

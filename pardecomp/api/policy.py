@@ -1,6 +1,7 @@
 """A trained policy: the decision for any stage, state and outcome."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pardecomp.errors import InputError, suggestion
+from pardecomp.errors import InputError, InputWarning, listing
 from pardecomp.formats.archive import Archive, read_archive, write_archive
 from pardecomp.methods.sddp.future import Model
 from pardecomp.methods.sddp.horizon import Period, periods_of
@@ -28,10 +29,14 @@ from pardecomp.model.rewrites.units import Units
 from pardecomp.model.sizes import natural_units
 from pardecomp.model.uncertainty.lattice import as_lattice
 from pardecomp.model.uncertainty.tree import Tree
-from pardecomp.modelling.randomness import address_of, numbers
+from pardecomp.modelling.randomness import address_of, name_of, numbers
 from pardecomp.recourse.batch import Tally
 
 FILE_NAME = "policy.npz"
+_NO_FIRST_STATE = (
+    "the first stage takes no state, so it is ignored; to start from another, "
+    "load the policy with a problem that starts there"
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,11 +63,16 @@ class Policy:
         number of one of the stage's outcomes, or the value of each of its random entries by name.
         """
         names = self._problem.names.stages
+        if isinstance(stage, str) and stage not in names:
+            raise InputError(f"the stages are {names[0]!r} to {names[-1]!r}, and not {stage!r}")
         t = _index(names.index(stage) if stage in names else stage, len(names), "the stage")
         period, state = self._periods[t], state or {}
+        if state and not t:
+            warnings.warn(_NO_FIRST_STATE, InputWarning, stacklevel=2)
         markov, values = self._node(t, markov_state, outcome)
         for missing in (name for name in period.input_names if name not in state):
-            raise InputError(f"the state has no {missing!r}{suggestion(missing, state)}")
+            needed = listing(period.input_names)
+            raise InputError(f"the state has no {missing!r}; stage {period.name!r} needs {needed}")
         inputs = numbers(
             [state[n] for n in period.input_names], "the state", len(period.input_names)
         )
@@ -140,8 +150,11 @@ class Policy:
         given = {address_of(problem, name): value for name, value in outcome.items()}
         is_given = np.array([at in given for at in entries.addresses()], bool)
         if is_given.sum() < len(given) or np.isnan(values[~is_given]).any():
-            count = np.isnan(values).sum()
-            raise InputError(f"name all {count} random entries of this stage, and no others")
+            wanted = [name_of(problem, at) for at in entries[np.isnan(values)].addresses()]
+            raise InputError(
+                f"name all {len(wanted)} random entries of stage {period.name!r}, and no others: "
+                + listing(wanted)
+            )
         entries = entries[is_given]
         found = numbers([given[at] for at in entries.addresses()], "the outcome", len(entries))
         found *= self._units.factors(entries) * problem.discounts_of(entries)

@@ -9,7 +9,6 @@ import numpy as np
 
 from pardecomp.errors import LpError
 from pardecomp.methods.run import Run
-from pardecomp.model.arrays import Floats
 from pardecomp.model.entries import Kind
 from pardecomp.model.problem import Problem
 from pardecomp.options import Options
@@ -31,7 +30,6 @@ class Ending:
     cause: str | None = None  # where the problem is infeasible, or why the run cannot go on
     hint: str | None = None  # a rough cause, in case the diagnosis finds none
     records: Sequence[Records] = ()  # every node's solution, by stage, if it was asked for
-    decision: Floats | None = None  # of the first stage alone, if it is better than the run's
 
 
 class Integers(IntEnum):

@@ -52,6 +52,7 @@ class Run:
         self._estimate = math.inf
         self.lower, self.upper = -math.inf, math.inf
         self.decision: Floats | None = None
+        self.unsettled: tuple[float, Floats | None] | None = None  # the two before `settle`
         self.trial: Floats | None = None  # the decision that was tried last
         self.guess: Floats | None = None  # a decision to start from, which meets the first stage
         self.guesses: list[Floats] = []  # that one, and any others
@@ -101,6 +102,11 @@ class Run:
         self.trial = decision
         if cost < self.upper:
             self.upper, self.decision = float(cost), decision
+
+    def settle(self, cost: float, decision: Floats) -> None:
+        """The final decision, of the first stage alone. A checkpoint keeps the method's own."""
+        self.unsettled = self.unsettled or (self.upper, self.decision)
+        self.upper, self.decision = float(cost), decision
 
     def become_statistical(self) -> None:
         self.is_statistical = True

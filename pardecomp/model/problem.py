@@ -55,6 +55,7 @@ class Histories(NamedTuple):
 
     markov: list[Ints]
     values: list[Floats]
+    labels: Sequence[str] = ()
 
 
 class Validation(NamedTuple):
@@ -132,6 +133,11 @@ class Problem:
 
     def columns_of(self, stage: int) -> Ints:
         return np.flatnonzero(self.column_stage == stage)
+
+    def first_program(self) -> LinearProgram:
+        """The first stage's rows and columns, with the whole objective's constant."""
+        first = self.core.select(self.rows_of(0), self.columns_of(0))
+        return replace(first, constant=self.core.constant)
 
     def discounts_of(self, entries: Entries) -> Floats:
         """What a number that the user gives for each of these is multiplied by."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pardecomp.errors import InputError, suggestion
+from pardecomp.errors import InputError, suggestion, within
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.entries import NONE, VECTORS, Entries, Kind
 from pardecomp.model.matrix import Matrix
@@ -115,8 +115,7 @@ def _layers(graph: Graph) -> tuple[list[list[Hashable]], int | None]:
         if not all(onward):
             raise InputError(
                 f"{graph.name}: paths end at the node {layers[-1][onward.index([])]!r} while "
-                "others "
-                "of the same length go on; lead it to nodes that cost nothing"
+                "others of the same length go on; lead it to nodes that cost nothing"
             )
         layers.append(sorted({key for own in onward for key in own}, key=order.__getitem__))
         if (first := seen.setdefault(tuple(layers[-1]), len(layers) - 1)) < len(layers) - 1:
@@ -136,11 +135,9 @@ def _layer(graph: Graph, keys: list[Hashable], t: int, label: str, is_one_factor
     for known in (model.names.columns for model in models):
         for missing in sorted(wanted.difference(known)):
             raise InputError(f"{where} has no column {missing!r}{suggestion(missing, known)}")
-    try:
+    with within(where):
         every = [difference(own, models[0]) for own in (*models, *(model for _, model in visits))]
         whole = union(models[0], every)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
     if t == 0 and len(whole.entries):
         raise InputError(f"{where}: a validation scenario changes the first node, which is certain")
     counts, entries = [len(own.models) for own in nodes], whole.entries

@@ -39,7 +39,8 @@ def histories_of(problem: Problem, given: Any) -> Histories:
     markov = [np.zeros(len(table.values), int)]
     for step in lattice.steps[1:]:
         markov.append(_nearest(step, columns(step.entries), markov[-1]))
-    return Histories(markov, [columns(lattice.entries_of(t)) for t in range(problem.stages)])
+    values = [columns(lattice.entries_of(t)) for t in range(problem.stages)]
+    return Histories(markov, values, table.labels)
 
 
 def _nearest(step: Step, values: Floats, before: Ints) -> Ints:

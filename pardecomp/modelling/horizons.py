@@ -1,13 +1,16 @@
 """A problem that is given as a function from a stage and its outcome to that stage's model."""
 
-from collections.abc import Callable, Hashable, Sequence
+import inspect
+import reprlib
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from pardecomp.errors import InputError
+from pardecomp.errors import InputError, InputWarning, within
 from pardecomp.model.arrays import Floats
 from pardecomp.model.problem import Problem, deterministic
 from pardecomp.modelling.graphs import START, Graph, Node, as_problem
@@ -55,6 +58,10 @@ class Horizon:
     def _check(self) -> None:
         if not (callable(self.build) and isinstance(self.stages, Integral) and self.stages > 0):
             raise InputError("expected a function that builds a stage, and the number of stages")
+        _require_arguments(self.build, "the function that builds a stage", "stage", "outcome")
+        place = ("stage",) if self.transitions is None else ("stage", "markov_state")
+        _require_arguments(self.outcomes, "`outcomes`", *place)
+        _require_arguments(self.probabilities, "`probabilities`", *place)
         if not all(isinstance(own, tuple | list) and len(own) == 3 for own in self.states):
             raise InputError(
                 "each state is its incoming column, its outgoing one, and its first value"
@@ -95,6 +102,10 @@ class Horizon:
         )
         if hasattr(outcomes, "iterrows"):
             outcomes = [row for _, row in outcomes.iterrows()]
+        if not isinstance(outcomes, Iterable | None):
+            raise InputError(
+                f"stage {t}: the outcomes must be a list; draw one from a distribution"
+            )
         if not (outcomes := [None] if outcomes is None else list(outcomes)):
             raise InputError(f"stage {t} has no outcomes")
         chances = chances_of(chances, len(outcomes), f"stage {t}")
@@ -108,13 +119,15 @@ class Horizon:
 
         A library may have left it out, if no row uses it.
         """
-        built = self.build(t, outcome)
+        try:
+            built = self.build(t, outcome)
+        except Exception as error:
+            error.add_note(f"while building stage {t} for the outcome {reprlib.repr(outcome)}")
+            raise
         incoming = {own[0] for own in self.states} - {own[1] for own in self.states}
         unfix(built, incoming)
-        try:
+        with within(f"stage {t}"):
             model = from_model(built)
-        except InputError as error:
-            raise InputError(f"stage {t}: {error}") from None
         if model.stages > 1:
             raise InputError("the function must return a model of one stage")
         self._seen.update(own[0] for own in self.states if own[0] in model.names.columns)
@@ -122,6 +135,7 @@ class Horizon:
             wider = model.core.with_columns(*np.zeros((3, len(lacking))))
             names = model.names.rows, (*model.names.columns, *lacking)
             model = deterministic(model.name, wider, *names, maximize=model.maximize)
+        self._doubt_order(model)
         core, is_given = model.core, np.array([name in incoming for name in model.names.columns])
         lower, upper = (
             np.where(is_given, -np.inf, core.lower),
@@ -131,6 +145,19 @@ class Horizon:
             model, core=replace(core, lower=lower, upper=upper, integer=core.integer & ~is_given)
         )
 
+    def _doubt_order(self, model: Problem) -> None:
+        """Swapped columns would lose the state's capacity, and solve without complaint."""
+        core, places = model.core, model.names.column_numbers
+        for incoming, outgoing, _ in self.states:
+            old, new = places[incoming], places.get(outgoing)
+            if new is not None and core.lower[old] < core.upper[old] < core.upper[new] == np.inf:
+                warnings.warn(
+                    f"the incoming column {incoming!r} loses its upper bound, and the outgoing "
+                    f"one, {outgoing!r}, has none; are they in the right order?",
+                    InputWarning,
+                    stacklevel=1,
+                )
+
     def _risk(self, label: str) -> tuple[float, float]:
         t = 0 if label == START else int(label)
         if self.cycle is not None and t >= self.stages:
@@ -139,3 +166,14 @@ class Horizon:
         if not (0 <= weight <= 1 and 0 <= level <= 1):
             raise InputError(f"stage {t}: a risk is a weight and a level, each from 0 to 1")
         return float(weight), float(level)
+
+
+def _require_arguments(function: Any, what: str, *names: str) -> None:
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # it is a list, or built in
+        return
+    try:
+        signature.bind(*names)
+    except TypeError:
+        raise InputError(f"{what} must take ({', '.join(names)}), not {signature}") from None

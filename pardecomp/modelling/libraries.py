@@ -40,7 +40,8 @@ def write_back(model: Any, solution_of: Callable[[object], Solution], scenario: 
     if (library := _library_of(model)) == "pypsa":
         pypsa.write_pypsa(model, solution_of, scenario)
     elif library in _WRITERS:
-        _WRITERS[library](model, solution_of(scenario))
+        (solution := solution_of(scenario)).doubt(from_model(model))
+        _WRITERS[library](model, solution)
     else:
         raise InputError(f"expected a model of Pyomo, linopy, PuLP or PyPSA, not {model!r}")
 

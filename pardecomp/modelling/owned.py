@@ -9,12 +9,12 @@ import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
 
-from pardecomp.errors import CutShortError, InputError
+from pardecomp.errors import CutShortError, InputError, within
 from pardecomp.lp.stopping import should_stop
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.problem import Problem
@@ -24,7 +24,6 @@ from pardecomp.modelling.libraries import from_model
 Labelled = tuple[str, Any]
 """A scenario's name, and what the user's function takes."""
 
-_Found = TypeVar("_Found")
 _ONE_AT_A_TIME = threading.RLock()  # modelling libraries are not thread-safe
 
 
@@ -55,7 +54,8 @@ class Workshop:
 
     def model(self, scenario: Labelled) -> Problem:
         built = self._build(scenario[1])
-        return _named(scenario[0], lambda: from_model(built))
+        with within(f"scenario {scenario[0]!r}"):
+            return from_model(built)
 
     def difference(self, number: int, scenario: Labelled, first: Problem) -> Difference:
         with _ONE_AT_A_TIME:
@@ -63,7 +63,8 @@ class Workshop:
                 if should_stop():
                     raise CutShortError
                 own = self._models.pop(number, None) or (self.model(scenario) if number else first)
-                found = _named(scenario[0], lambda: difference(own, first))
+                with within(f"scenario {scenario[0]!r}"):
+                    found = difference(own, first)
                 if not np.array_equal(found.keys, self._last_keys):
                     self._last_keys = found.keys
                 self.differences[number] = found._replace(keys=self._last_keys)
@@ -132,10 +133,3 @@ class OwnedRows:
 
 def digest(own: Difference) -> int:
     return zlib.crc32(own.values.tobytes(), zlib.crc32(own.keys.tobytes(), own.is_regular))
-
-
-def _named(label: str, step: Callable[[], _Found]) -> _Found:
-    try:
-        return step()
-    except InputError as error:
-        raise InputError(f"scenario {label!r}: {error}") from None

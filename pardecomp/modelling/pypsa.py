@@ -4,13 +4,14 @@ Names leave the scenario out and number the snapshots, so that years with other 
 first stage is every variable without snapshots.
 """
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pardecomp.errors import InputError
+from pardecomp.errors import InputError, InputWarning
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.problem import Problem, deterministic
 from pardecomp.modelling.differences import difference, union
@@ -23,11 +24,17 @@ _SCENARIO, _SNAPSHOT = "scenario", "snapshot"
 _RISK, _EXCESS = "CVaR", "CVaR-excess-"  # how the names of its own CVaR's parts begin
 _ROUNDING = 1e-15  # of weighting a cost and taking the weight off again
 _SHARED, _OF_RISK = -1, -2  # in place of a scenario's number
+_MADE_HERE = "pardecomp"  # a mark on a model, with its size at the time
+_STALE = (
+    "the network's model from an earlier solve is used, without any changes to the network since; "
+    "n.optimize.create_model() renews it"
+)
 
 
 def from_pypsa(network: Any) -> Problem:
     """One without scenarios has a single stage, and knows which its first would be."""
-    model = _model_of(network)
+    if (model := _model_of(network)).status != "initialized":
+        warnings.warn(_STALE, InputWarning, stacklevel=2)
     whole = from_linopy(model, _words)
     is_early = by_label(model.variables, lambda part: _SNAPSHOT not in part.labels.dims)
     _, columns = _owners(model)
@@ -62,6 +69,8 @@ def write_pypsa(network: Any, solution_of: Callable[[object], Solution], scenari
             raise InputError("a network with scenarios takes them all; leave `scenario` out")
         keys, weights = list(map(str, network.scenarios)), _weights(network)
     solutions = [solution_of(key) for key in keys]
+    if not network.has_scenarios:
+        solutions[0].doubt(from_linopy(model, _words))
     for is_row, container, owners in zip((1, 0), _containers(model), _owners(model), strict=True):
         names = np.array(names_of(container, _words), object)
         tables.append(table := np.full(len(names), np.nan))
@@ -69,6 +78,8 @@ def write_pypsa(network: Any, solution_of: Callable[[object], Solution], scenari
             own = (owners == at) | (owners == _SHARED)
             table[own] = (solution.duals if is_row else solution.values)(names[own])
             table[owners == at] *= weight if is_row else 1.0
+    if np.isnan(tables[0]).all():
+        warnings.warn("this result has no prices, and PyPSA shows 0", InputWarning, stacklevel=2)
     write_arrays(model, tables[1], tables[0], solutions[0].objective if len(keys) > 1 else None)
     network.optimize.assign_solution()
     network.optimize.assign_duals()
@@ -76,13 +87,21 @@ def write_pypsa(network: Any, solution_of: Callable[[object], Solution], scenari
 
 
 def _model_of(network: Any) -> Any:
-    """One that the user has made stays, as it may have constraints of their own."""
-    if getattr(network, "_model", None) is not None:
-        return network.model
-    periods = bool(network.has_investment_periods)
-    return network.optimize.create_model(
-        multi_investment_periods=periods, include_objective_constant=False
+    """One that the user has made or extended stays, as it may have constraints of their own."""
+    model = getattr(network, "_model", None)
+    if model is not None and model.parameters.attrs.get(_MADE_HERE) != str(model.shape):
+        return model
+    try:
+        network.consistency_check(strict=["unknown_buses"])
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    model = network.optimize.create_model(
+        multi_investment_periods=bool(network.has_investment_periods),
+        include_objective_constant=False,
+        consistency_check=False,
     )
+    model.parameters.attrs[_MADE_HERE] = str(model.shape)
+    return model
 
 
 def _scenario(whole: Problem, model: Any, at: int, label: str, weight: float) -> Problem:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pardecomp.errors import InputError
+from pardecomp.errors import InputError, within
 from pardecomp.formats.text import lines_of, stem_of
 from pardecomp.model.builder import ProgramBuilder
 from pardecomp.model.limits import require_room
@@ -29,7 +29,7 @@ def read_sof(path: Path) -> Problem:
         raise InputError(f"{path}:{error.lineno}: this is not JSON: {error.msg}") from None
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path}: this JSON cannot be used: {error}") from None
-    with _within(str(path)):
+    with _reading(str(path)):
         return as_problem(_graph(_as_version_1(document), path))
 
 
@@ -41,12 +41,11 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 @contextmanager
-def _within(place: str) -> Iterator[None]:
+def _reading(place: str) -> Iterator[None]:
     """JSON keeps no lines, so a message names the way to the fault."""
     try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        with within(place):
+            yield
     except KeyError as error:
         raise InputError(f"{place}: {error} is missing") from None
     except (TypeError, AttributeError, ValueError, OverflowError):
@@ -75,7 +74,7 @@ def _as_version_1(document: Any) -> Any:
 
 def _graph(document: Any, path: Path) -> Graph:
     def model(node: str, support: Mapping[str, Any]) -> Problem:
-        with _within(f"the subproblem {(name := document['nodes'][node]['subproblem'])!r}"):
+        with _reading(f"the subproblem {(name := document['nodes'][node]['subproblem'])!r}"):
             return _model(document["subproblems"][name], support)
 
     def successors(of: Any) -> dict[Hashable, float]:
@@ -88,7 +87,7 @@ def _graph(document: Any, path: Path) -> Graph:
 
     nodes: dict[Hashable, Node] = {}
     for name, node in document["nodes"].items():
-        with _within(f"the node {name!r}"):
+        with _reading(f"the node {name!r}"):
             outcomes = node.get("realizations") or [{"probability": 1, "support": {}}]
             chances = np.array([_number(own["probability"]) for own in outcomes])
             if chances.min() < 0 or abs(chances.sum() - 1) > _ROUNDING:
@@ -102,12 +101,12 @@ def _graph(document: Any, path: Path) -> Graph:
             }
             models = [model(name, own["support"]) for own in outcomes]
             nodes[name] = Node(models, chances, states, successors(node))
-    with _within("the validation scenarios"):
+    with _reading("the validation scenarios"):
         tests = [
             [(own["node"], model(own["node"], own.get("support", {}))) for own in scenario]
             for scenario in document.get("validation_scenarios", [])
         ]
-    with _within("the root"):
+    with _reading("the root"):
         firsts = {name: _number(own) for name, own in document["root"]["state_variables"].items()}
         onward = successors(document["root"])
     name = str(document.get("name") or stem_of(path).removesuffix(".sof"))
@@ -133,7 +132,7 @@ def _model(subproblem: Any, support: Mapping[str, Any]) -> Problem:
         builder.coefficients |= {(row, builder.columns[n]): own for n, own in terms[0].items()}
 
     for number, constraint in enumerate(source.get("constraints", []), 1):
-        with _within(f"constraint {number}"):
+        with _reading(f"constraint {number}"):
             function, (low, high, is_whole) = constraint["function"], _ends(constraint["set"])
             terms, is_single = (
                 _terms(function, random),

@@ -1,14 +1,18 @@
 """One scenario's solution, by the names of the user's model."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
 
-from pardecomp.errors import InputError, suggestion
+from pardecomp.errors import InputError, InputWarning, suggestion
 from pardecomp.model.arrays import Floats
+from pardecomp.model.problem import Problem
 from pardecomp.results.records import StageNodes
+
+_PLAIN_MISS = 1e-3  # of a row's terms
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,15 @@ class Solution:
         for stage in stages[:0:-1]:
             path.insert(0, int(stage.parents[path[0]]))
         return cls(stages, path, objective)
+
+    def doubt(self, model: Problem) -> None:
+        """Warns if the values break a model's rows, as those of another scenario would."""
+        core, x = model.core, self.values(model.names.columns)
+        misses = core.misses(x) / (1 + core.terms(x))
+        if (misses > _PLAIN_MISS).any():
+            row = model.names.rows[int(np.nanargmax(misses))]
+            message = f"the solution breaks the row {row!r}; is this the model of another scenario?"
+            warnings.warn(message, InputWarning, stacklevel=2)
 
     def values(self, columns: Sequence[str]) -> Floats:
         return self._look_up([own.decisions for own in self.stages], columns, "column")

@@ -46,9 +46,8 @@ class ScenarioTable:
 def chances_of(given: Any, count: int, origin: str) -> Floats:
     if not count:
         raise InputError(f"{origin}: the table has no scenarios, or nothing random")
-    chances = (
-        np.full(count, 1 / count) if given is None else numbers(given, "the probabilities", count)
-    )
+    what = f"{origin}: the probabilities"
+    chances = np.full(count, 1 / count) if given is None else numbers(given, what, count)
     if (chances < 0).any() or not chances.any():
         raise InputError(f"{origin}: probabilities may not be negative, nor all zero")
     return chances
@@ -170,9 +169,8 @@ def _warn_of_timing(problem: Problem, origin: str, moved: Ints, together: Ints) 
         row, stage = problem.names.rows[moved[0]], problem.row_stage[moved[0]]
         warnings.warn(
             f"{origin}: the data of {len(moved)} row(s), such as {row!r}, is not yet known in "
-            "their "
-            f"stage. That one moves to stage {stage + 1}, so the decisions in it must suit every "
-            "scenario",
+            f"their stage. That one moves to stage {stage + 1}, so the decisions in it must suit "
+            "every scenario",
             InputWarning,
             stacklevel=4,
         )

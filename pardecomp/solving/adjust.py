@@ -41,9 +41,10 @@ def adjusted(problem: Problem, options: Options, *, draws_own_samples: bool = Fa
 
 def with_own_risk(problem: Problem, options: Options, command: str) -> Options:
     """The risk that the model states, as options, unless they state their own."""
-    if problem.risk is None or options.cvar_weight:
+    if problem.risk is None:
         return options
-    weight, level = problem.risk
+    weight = options.cvar_weight if "cvar_weight" in options.stated else problem.risk[0]
+    level = options.cvar_level if "cvar_level" in options.stated else problem.risk[1]
     if command in SPECS["cvar_weight"].commands:
         return replace(options, cvar_weight=weight, cvar_level=level) if weight else options
     warnings.warn(

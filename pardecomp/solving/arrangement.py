@@ -35,8 +35,7 @@ def solve_by(method: Method, problem: Problem, run: Run) -> Ending:
             return replace(ending, records=_integer_policy(problem, run))
         from pardecomp.methods.nested.policy import complete_policy
 
-        records = complete_policy(problem, run)
-        return replace(ending, records=records, decision=records[0].values[0] if records else None)
+        return replace(ending, records=complete_policy(problem, run))
     return ending
 
 

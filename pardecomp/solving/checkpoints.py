@@ -78,10 +78,11 @@ class _Keeper:
         if not (run.parts or run.history):
             return
         parts = run.saved | {name: pack() for name, pack in run.parts.items()}
-        parts["run"] = {"bounds": np.array([run.lower, run.upper, run.objective])}
+        upper, decision = run.unsettled or (run.upper, run.decision)
+        parts["run"] = {"bounds": np.array([run.lower, upper, run.objective])}
         parts["units"] = run.units.pack()
-        if run.decision is not None:
-            parts["run"]["decision"] = run.decision
+        if decision is not None:
+            parts["run"]["decision"] = decision
         try:
             if self._stale:
                 self._path.replace(self._stale)
@@ -120,6 +121,7 @@ class _Keeper:
                     else f"without {flag(name)}"
                 )
                 raise InputError(f"{self._path}: it was saved {was}; resume it in the same way")
-        is_same = has_fingerprint(problem, header["fingerprint"])
+        stored = header["fingerprint"]
+        is_same = stored == ours["fingerprint"] or has_fingerprint(problem, stored)
         if not is_same or header["command"] != ours["command"]:
             raise InputError(f"{self._path}: this is the checkpoint of another problem or command")

@@ -189,8 +189,7 @@ def _result(problem: Problem, finding: Finding, run: Run) -> Result:
     objective, first_stage, interval = None, None, None
     if run.decision is not None:
         objective = run.to_user * run.objective + 0.0 if math.isfinite(run.objective) else None
-        better = finding.ending.decision
-        first_stage = named(problem, run.decision if better is None else better, run)
+        first_stage = named(problem, run.decision, run)
         interval = (
             run.user_interval(run.lower, run.upper, CONFIDENCE) if run.is_statistical else None
         )

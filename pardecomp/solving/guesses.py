@@ -21,7 +21,7 @@ def started_from(decision: Mapping[str, float], task: Task, problem: Problem, ru
     names = [problem.names.columns[column] for column in columns]
     require_known_numbers(decision, names)
     x = np.array([decision.get(name, 0.0) for name in names], float) / run.units.columns[columns]
-    first = run.units.restate(problem).core.select(problem.rows_of(0), columns)
+    first = run.units.restate(problem).first_program()
     near = x.clip(-_FARTHEST, _FARTHEST)
     run.guess = nearest_point(first.relaxed, near, np.maximum(np.abs(near), 1.0))
     if run.guess is not None and not np.allclose(run.guess, x):

@@ -34,21 +34,20 @@ _SHOWN_TERMS = 3
 def checked(ending: Ending, method: Method, problem: Problem, run: Run) -> Ending:
     """The ending if it holds, perhaps with a repaired decision, and else what does hold."""
     if ending.status == Status.STALLED and math.isinf(run.upper - run.lower):
-        return (method.is_decomposition and _verdict(problem, run)) or ending
+        return (method.is_decomposition and _verdict(method, problem, run)) or ending
     if ending.status not in (Status.OPTIMAL, Status.CONVERGED):
         return ending
     if (excess := run.lower - run.upper) > _MOST_CROSSING * run.scale:
         run.lower, excess = -math.inf, excess * run.units.objective
         cause = f"the bounds cross by {excess:.3g}, so a cut is invalid and nothing is proved"
         return replace(ending, status=Status.STALLED, cause=cause)
-    decision = run.decision if ending.decision is None else ending.decision
-    assert decision is not None
-    decision = decision[: len(problem.columns_of(0))]
+    assert run.decision is not None
+    decision = run.decision[: len(problem.columns_of(0))]
     if (row := _doubtful_row(problem, decision, run)) is None:
         return ending
     cause = f"the decision gains from missing {_row_text(problem, row, run.units)} by a hair"
-    if (repaired := _repair(method, problem, decision, run)) is not None:
-        return replace(ending, decision=repaired)
+    if _repair(method, problem, decision, run):
+        return ending
     return replace(ending, status=Status.STALLED, cause=cause)
 
 
@@ -56,13 +55,13 @@ def early_verdict(method: Method, problem: Problem, run: Run) -> Ending | None:
     """For a method that would chase an unbounded problem, if the mean values give cause."""
     if method.follows_rays or descent_direction(problem.mean_value_program()) is None:
         return None
-    return _verdict(problem, run)
+    return _verdict(method, problem, run)
 
 
 def first_breach(problem: Problem, x: Floats, units: Units) -> str | None:
     """How a decision misses the first stage's bounds or rows, if it does; in the user's units."""
     columns, rows, names = problem.columns_of(0), problem.rows_of(0), problem.names
-    first = problem.core.select(rows, columns)
+    first = problem.first_program()
     sizes = np.append(np.abs(x) + units.columns[columns], first.terms(x) + units.rows[rows])
     levels = np.append(x, first.matrix @ x)
     lower, upper = np.append(first.lower, first.row_lower), np.append(first.upper, first.row_upper)
@@ -88,7 +87,7 @@ def warn_of_lost_coefficients(problem: Problem) -> None:
 
 def _doubtful_row(problem: Problem, x: Floats, run: Run) -> int | None:
     """A first-stage row whose miss is too large, or would matter at the dearest cost."""
-    first = problem.core.select(rows := problem.rows_of(0), problem.columns_of(0))
+    first, rows = problem.first_program(), problem.rows_of(0)
     misses, terms = first.misses(x), first.terms(x)
     misses[misses <= _ROUNDING * (1 + terms)] = 0.0
     if not misses.any():
@@ -100,17 +99,18 @@ def _doubtful_row(problem: Problem, x: Floats, run: Run) -> int | None:
     return int(rows[faults.argmax()]) if faults.max() > 1 else None
 
 
-def _repair(method: Method, problem: Problem, decision: Floats, run: Run) -> Floats | None:
-    """The decision moved onto its rows, if its cost there closes the gap all the same."""
-    first = problem.core.select(problem.rows_of(0), problem.columns_of(0))
-    if (x := nearest_point(first, decision)) is None or run.is_statistical:
-        return x
-    aside = run.aside(gap=run.target / 4, max_iterations=None, nodes=False, start="auto")
-    solve_by(method, with_first_stage(problem, x), aside)
-    if aside.upper - run.lower > run.tolerance:
-        return None
-    run.upper = aside.upper
-    return x
+def _repair(method: Method, problem: Problem, decision: Floats, run: Run) -> bool:
+    """Moves the decision onto its rows, if its cost there closes the gap all the same."""
+    if (x := nearest_point(problem.first_program(), decision)) is None:
+        return False
+    cost = run.upper
+    if not run.is_statistical:
+        aside = run.aside(gap=run.target / 4, max_iterations=None, nodes=False, start="auto")
+        solve_by(method, with_first_stage(problem, x), aside)
+        if (cost := aside.upper) - run.lower > run.tolerance:
+            return False
+    run.settle(cost, x)
+    return True
 
 
 def _row_text(problem: Problem, row: int, units: Units) -> str:
@@ -124,7 +124,7 @@ def _row_text(problem: Problem, row: int, units: Units) -> str:
     return f"the row {names.rows[row]} ({terms})"
 
 
-def _verdict(problem: Problem, run: Run) -> Ending | None:
+def _verdict(method: Method, problem: Problem, run: Run) -> Ending | None:
     """Nested decomposition tells if a problem is infeasible or unbounded, where others cannot."""
     is_long = sum(problem.uncertainty.nodes()) > MAX_LPS // 100
     if is_long or problem.stages == 1 or problem.needs_a_policy:
@@ -136,6 +136,7 @@ def _verdict(problem: Problem, run: Run) -> Ending | None:
     except LpError:
         return None
     is_feasible = Integers.of(problem) == Integers.NOWHERE or math.isfinite(run.upper)
-    if status == Status.INFEASIBLE or (status == Status.UNBOUNDED and is_feasible):
+    is_mean = not (method.has_own_risk and run.options.cvar_weight)  # as in the problem just solved
+    if status == Status.INFEASIBLE or (status == Status.UNBOUNDED and is_feasible and is_mean):
         return Ending(status)
     return None

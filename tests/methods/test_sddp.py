@@ -239,3 +239,12 @@ def test_a_policy_decides_along_a_path():
     assert policy.decide(2, {"keep2": 1}, {"need3": 5.5}) == {"buy3": 4.5, "keep3": 0}
     with pytest.raises(pardecomp.InputError, match="no 'keep2'"):
         policy.decide(2, state)
+
+
+def test_an_unbounded_outcome_that_cvar_ignores_gives_no_verdict():
+    rows = {"row_lower": [1], "rows": ["d"], "columns": ["x", "y"]}
+    problem = pardecomp.Problem.from_arrays([1, 3], [[1, 1]], **rows).with_stages("x")
+    problem = problem.with_scenarios({"y:objective": [-1, 3]}, probabilities=[0.2, 0.8])
+    risk = {"cvar_weight": 1, "cvar_level": 0.5}
+    assert pardecomp.solve(problem, method="extensive", **risk).objective == pytest.approx(1)
+    assert pardecomp.solve(problem, method="sddp", **risk).status == "stalled"

@@ -116,3 +116,29 @@ def test_factorization_survives_the_loss_of_its_shards(monkeypatch, period):
     result = pardecomp.solve(problem, method="factorization", threads=1)
     assert next(turns) > 3
     assert (result.status, result.objective) == ("optimal", calm.objective)
+
+
+def newsvendor_under(demand):
+    rows = {"row_lower": [1], "rows": ["d"], "columns": ["x", "y"]}
+    problem = pardecomp.Problem.from_arrays([1, 3], [[1, 1]], **rows).with_stages("x")
+    return problem.with_distribution("d", demand)
+
+
+@pytest.mark.parametrize(
+    ("demand", "optimum"),
+    [
+        (stats.pareto(1.2), 6 * 3 ** (1 / 1.2)),
+        (stats.t(2), 2.0),
+        (stats.rv_histogram(([4, 0, 1, 1], [0, 1, 2, 3, 7]), density=False), 3.75),
+        (stats.pearson3(2, 1), 1 + np.log(3)),  # the exponential distribution
+    ],
+)
+def test_tenders_integrate_awkward_tails(demand, optimum):
+    """The optimum is three times the demand's expectation over its top third."""
+    result = pardecomp.solve(newsvendor_under(demand), method="tenders")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=2e-6))
+
+
+def test_tenders_refuse_tails_that_they_cannot_integrate():
+    with pytest.raises(pardecomp.InputError, match="--samples"):
+        pardecomp.solve(newsvendor_under(stats.pareto(1.02)), method="tenders")

@@ -42,6 +42,8 @@ def test_years_with_their_own_dates_line_up():
     assert n.generators.p_nom_opt["wind"] == result.first_stage["Generator-p_nom[wind]"]
     supply = n.generators_t.p.sum(axis=1) + n.storage_units_t.p["battery"]
     assert supply.values == pytest.approx(n.loads_t.p_set["homes"].values)
+    with pytest.warns(pardecomp.InputWarning, match="another scenario"):
+        result.apply(n, scenario="a")
     with pytest.raises(pardecomp.InputError, match="such as 'a'"):
         result.apply(n, scenario="c")
 
@@ -56,6 +58,41 @@ def test_the_users_own_constraints_count_unless_they_tie_scenarios():
     model.add_constraints(model["Generator-p"].sum() <= 1e6, name="fuel")
     with pytest.raises(pardecomp.InputError, match="'fuel' ties several scenarios"):
         Problem.from_model(n)
+
+
+def test_changes_to_a_network_count_or_are_said_not_to():
+    def cost(n):
+        return pardecomp.solve(Problem.from_model(n))
+
+    (before := cost(n := stochastic(WEIGHTS))).apply(n)
+    n.generators["capital_cost"] *= 2
+    assert cost(n).objective > 1.1 * before.objective
+    n.optimize(include_objective_constant=False, log_to_console=False)
+    with pytest.warns(pardecomp.InputWarning, match="earlier solve"):
+        Problem.from_model(n)
+
+
+def test_a_load_at_an_unknown_bus_is_refused():
+    (n := network(0)).add("Load", "lost", bus="Town", p_set=50)
+    with pytest.raises(pardecomp.InputError, match="lost"):
+        Problem.from_model(n)
+
+
+def test_each_risk_option_replaces_the_networks_own():
+    (n := stochastic(WEIGHTS)).set_risk_preference(alpha=0.7, omega=0.4)
+    averse, plain = Problem.from_model(n), Problem.from_model(stochastic(WEIGHTS))
+    neutral = pardecomp.solve(averse, cvar_weight=0)
+    assert neutral.objective == pytest.approx(pardecomp.solve(plain).objective)
+    for given in ({"cvar_weight": 0.9}, {"cvar_level": 0.1}):
+        whole = {"cvar_weight": 0.4, "cvar_level": 0.7} | given
+        expected = pardecomp.solve(plain, **whole).objective
+        assert pardecomp.solve(averse, **given).objective == pytest.approx(expected)
+
+
+def test_modular_capacity_has_prices():
+    (n := stochastic(WEIGHTS)).generators.loc[(slice(None), "wind"), "p_nom_mod"] = 30
+    pardecomp.solve(Problem.from_model(n)).apply(n)
+    assert n.buses_t.marginal_price.values.mean() > 1
 
 
 def pulp_shop(demand):
@@ -83,5 +120,7 @@ def test_values_and_prices_go_back_into_the_model(build):
     for scenario, demand, price in ((0, 2, 0), (1, 6, 2)):
         result.apply(model := build(demand), scenario=scenario)
         assert READ[build](model) == pytest.approx((6, price, 6))
+    with pytest.warns(pardecomp.InputWarning, match="another scenario"):
+        result.apply(build(9), scenario=0)
     with pytest.raises(pardecomp.InputError, match="nodes=True"):
         pickle.loads(pickle.dumps(result)).apply(model, 0)

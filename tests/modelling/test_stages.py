@@ -309,3 +309,40 @@ def test_bad_sof(tmp_path, text, message):
     (tmp_path / "p.json").write_text(text)
     done = run("solve", tmp_path / "p.json")
     assert (done.returncode, message in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("build", "outcomes", "message"),
+    [
+        (lambda stage, demand, markov: None, [1], r"must take \(stage, outcome\)"),
+        (inventory(), lambda stage, markov: [1], r"`outcomes` must take \(stage\)"),
+        (inventory(), 4.0, "stage 0: the outcomes must be a list"),
+    ],
+)
+def test_functions_of_the_wrong_shape_are_named(build, outcomes, message):
+    with pytest.raises(pardecomp.InputError, match=message):
+        pardecomp.Problem.from_stages(build, 2, STATES, outcomes=outcomes)
+
+
+def test_a_failing_function_is_told_its_stage():
+    with pytest.raises(ZeroDivisionError, match="stage 0 for the outcome 7"):
+        pardecomp.Problem.from_stages(lambda t, demand: demand / t, 2, STATES, outcomes=[7])
+
+
+def test_swapped_state_columns_are_doubted():
+    with pytest.warns(pardecomp.InputWarning, match="right order"):
+        pardecomp.Problem.from_stages(inventory(), 2, [("stock", "short", 1)], outcomes=[2])
+
+
+def test_a_policy_says_what_it_needs_and_keeps_the_names_of_paths():
+    problem = pardecomp.Problem.from_stages(inventory(), 2, STATES, outcomes=[1, 4])
+    policy = pardecomp.solve(problem, method="sddp").policy
+    with pytest.warns(pardecomp.InputWarning, match="takes no state"):
+        policy.decide(0, {"stock": 3})
+    with pytest.raises(pardecomp.InputError, match=r"stage '1' needs stock\[0\]"):
+        policy.decide("1", {"stock": 3})
+    with pytest.raises(pardecomp.InputError, match=r"no others: balance\[0\]"):
+        policy.decide(1, {"stock[start]": 3}, {"balance[1]": 2})
+    years = {"scenario": ["1976", "1977"], "balance[0]": [1, 2], "balance[1]": [3, 4]}
+    costs = pardecomp.evaluate(problem, policy=policy, paths=years).costs
+    assert list(costs.scenarios) == years["scenario"]

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given, settings
 
 import pardecomp
+from pardecomp.api.problem import public
 from pardecomp.model.extensive import ExtensiveForm
+from pardecomp.model.rewrites.fixing import with_first_stage
 from tests.generators import random_multistage, random_problem, seeds
 
 
@@ -55,3 +57,27 @@ def test_prices_are_feasible_and_prove_the_optimum(stages, method, seed):
     used = np.abs(reduced) > 1e-7
     proved = duals @ program.rhs + reduced[used] @ np.where(reduced > 0, lower, upper)[used]
     assert proved + program.constant == pytest.approx(result.objective, abs=1e-5)
+
+
+def cost_of(problem, result):
+    fixed = with_first_stage(problem, np.array(list(result.first_stage.values())))
+    return pardecomp.solve(public(fixed), method="extensive").objective
+
+
+@pytest.mark.filterwarnings("ignore::pardecomp.InputWarning")
+@pytest.mark.parametrize("seed", [35, 119])
+def test_the_policy_of_a_rough_solve_costs_what_is_reported(seed):
+    problem = random_multistage(seed, 3)
+    result = pardecomp.solve(problem, method="nested", gap=0.2, nodes=True)
+    assert result.nodes
+    assert result.gap <= 0.2
+    assert cost_of(problem, result) <= result.upper_bound + 1e-7
+
+
+@pytest.mark.filterwarnings("ignore::pardecomp.InputWarning")
+@pytest.mark.parametrize("seed", [7, 33])
+def test_a_checkpoint_keeps_a_decision_with_its_own_cost(seed, tmp_path):
+    problem, how = random_problem(seed, 3, 4), {"method": "nested", "checkpoint": tmp_path / "c"}
+    pardecomp.solve(problem, gap=0.1, nodes=True, **how)
+    result = pardecomp.solve(problem, resume=True, **how)
+    assert cost_of(problem, result) == pytest.approx(result.objective)

@@ -1,5 +1,6 @@
 """The whole problem as one LP or MIP, in HiGHS."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from pardecomp.errors import rows_text
 from pardecomp.lp.certificates import dual_bound
 from pardecomp.lp.integers import solve_mip
 from pardecomp.lp.solver import Solver, Verdict
-from pardecomp.methods.method import Ending
+from pardecomp.methods.method import Ending, Integers
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats
 from pardecomp.model.extensive import ExtensiveForm
@@ -29,6 +30,8 @@ def solve_extensive(problem: Problem, run: Run) -> Ending:
     ending = (_solve_mip if program.integer.any() else _solve_lp)(form, program, scale, run)
     if ending.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return ending
+    if ending.records and Integers.of(problem) == Integers.IN_FIRST_STAGE:
+        ending = replace(ending, records=_priced(ending.records, form, program, scale, run))
     run.end_iteration(cuts=0)
     return replace(ending, status=run.reason_to_stop() or ending.status)
 
@@ -50,6 +53,21 @@ def _solve_mip(form: ExtensiveForm, program: LinearProgram, scale: float, run: R
     matrix = program.matrix.where(program.integer[program.matrix.columns])
     cause = _blame(form, matrix.row_sizes(), "an integer that is nearly whole earns too much")
     return replace(ending, status=Status.STALLED, cause=cause)
+
+
+def _priced(
+    records: Sequence[Records], form: ExtensiveForm, program: LinearProgram, scale: float, run: Run
+) -> Sequence[Records]:
+    """With the prices of the LP in which the first stage's integers are fixed."""
+    lower, upper, fixed = (
+        program.lower.copy(),
+        program.upper.copy(),
+        np.flatnonzero(program.integer),
+    )
+    lower[fixed] = upper[fixed] = records[0].values[0, fixed]
+    rest = replace(program.relaxed, lower=lower, upper=upper)
+    found = _solve_lp(form, rest, scale, run.aside(gap=None)).records or records
+    return [own._replace(duals=other.duals) for own, other in zip(records, found, strict=True)]
 
 
 def _solve_lp(form: ExtensiveForm, program: LinearProgram, scale: float, run: Run) -> Ending:

@@ -62,8 +62,8 @@ def solve_by_factorization(problem: Problem, run: Run) -> Ending:
 
 class _Simplex:
     def __init__(self, problem: Problem, stage: Stage, start: Floats, run: Run) -> None:
-        self._run, self._center, self._constant = run, start, problem.core.constant
-        self._first = first = problem.core.select(problem.rows_of(0), problem.columns_of(0))
+        self._run, self._center = run, start
+        self._first = first = problem.first_program()
         self._inputs = np.searchsorted(problem.columns_of(0), stage.inputs)
         self._normals = np.vstack([np.eye(first.columns), first.matrix.dense()])
         self._ends = {
@@ -163,7 +163,7 @@ class _Simplex:
             boxed = (side * (self._center - x) - self._radius) / (sizes[: len(x)] + self._radius)
             for kind, misses in ((_FIRST, own), (_BOX, boxed)):
                 worst = max(worst, (float(misses.max()), Limit(kind, int(misses.argmax()), side)))
-        return Survey(self._constant + float(self._first.cost @ x) + found.cost, slope, worst)
+        return Survey(self._first.constant + float(self._first.cost @ x) + found.cost, slope, worst)
 
     def _rows(self, limits: list[Limit]) -> tuple[Floats, Floats, dict[int, Rows]]:
         """The limits as `normals @ x >= floors`."""

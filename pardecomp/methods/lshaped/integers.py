@@ -151,8 +151,7 @@ class IntegerMaster(Master):
         cuts, first, supports = self.pool.cuts, self.first, self.pool.supports
         columns = supports[cuts.groups if len(supports) > 1 else np.zeros_like(cuts.groups)]
         is_integer, slopes = np.isin(columns, self._integers), cuts.slopes
-        lower = np.where(is_integer, np.ceil(first.lower[columns]), first.lower[columns])
-        upper = np.where(is_integer, np.floor(first.upper[columns]), first.upper[columns])
+        lower, upper = first.lower[columns], first.upper[columns]
         tops = np.select([slopes > 0, slopes < 0], [upper, lower])
         bottoms = np.select([slopes > 0, slopes < 0], [lower, upper])
         floors = self.pool.highest(cuts.intercepts + (slopes * bottoms).sum(axis=1))

@@ -87,10 +87,7 @@ def _split_in_families(problem: Problem) -> tuple[LinearProgram, list[Block]]:
 def split(problem: Problem) -> tuple[LinearProgram, list[Block]]:
     """The first stage, and the recourse blocks with their inputs numbered as its columns."""
     columns = problem.columns_of(0)
-    first = replace(
-        problem.core.select(problem.rows_of(0), columns), constant=problem.core.constant
-    )
-    return first, [
+    return problem.first_program(), [
         Block(
             replace(block.stage, inputs=np.searchsorted(columns, block.stage.inputs)),
             block.outcomes,

@@ -1,6 +1,7 @@
 """Every node's decisions and prices, once some method has found a first-stage decision."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -39,8 +40,8 @@ class _Solution(NamedTuple):
 def complete_policy(problem: Problem, run: Run) -> list[Records]:
     """Solve again from the decision, as exactly as possible, and keep the duals behind the cuts.
 
-    Integers stay as they are, and so does the whole decision if its gap is open. The run's upper
-    bound becomes the policy's cost. If none is found, there are no records.
+    Integers stay as they are, and so does the whole decision if its gap is open. The run settles
+    on the policy that is found. If there is none, there are no records.
     """
     assert run.decision is not None
     decision = run.decision[: len(problem.columns_of(0))]
@@ -50,9 +51,17 @@ def complete_policy(problem: Problem, run: Run) -> list[Records]:
     aside = run.aside(gap=run.target * is_rough, max_iterations=None, cuts="auto")
     tiers = [replace(own, keeps_duals=True) for own in tiers_for(fixed, aside, share=False)]
     root = plant(tiers, protocol_layer("fast"), aside)
+
+    def is_good(cost: float) -> bool:
+        if is_rough:
+            return cost <= run.upper or cost - run.lower <= run.target * run.scale_at(cost)
+        return cost <= max(run.upper, aside.upper) + aside.tolerance
+
     try:
-        solve = _two_stages if problem.stages == 2 else _many_stages
-        found = solve(root, fixed, decision, run.upper, aside)
+        if problem.stages == 2:
+            found = _two_stages(root, fixed, decision, aside)
+        else:
+            found = _many_stages(root, fixed, decision, is_good, aside)
     except CutShortError:
         return []
     if found is None:
@@ -63,7 +72,7 @@ def complete_policy(problem: Problem, run: Run) -> list[Records]:
     if not run.is_closed:
         rows = len(found.prices[0][0])
         found.prices[0][0] = np.nan if run.duals is None else run.duals[:rows]
-    run.upper = min(found.cost, run.upper)
+    run.settle(found.cost if is_rough else min(found.cost, run.upper), found.records[0].values[0])
     return [
         own._replace(duals=_given_the_node(prices, level.probabilities))
         for own, prices, level in zip(found.records, found.prices, fixed.levels(), strict=True)
@@ -76,24 +85,22 @@ def _given_the_node(prices: Floats, probabilities: Floats) -> Floats:
 
 
 def _many_stages(
-    root: Layer, problem: Problem, decision: Floats, known: float, run: Run
+    root: Layer, problem: Problem, decision: Floats, is_good: Callable[[float], bool], run: Run
 ) -> _Solution | None:
-    """The root's latest solution is recorded, once its policy is as good as the best."""
+    """The root's latest solution is recorded, once its policy is good enough."""
     root.consult(ROOT, decision[None, root.tier.outputs], Mode.DESCEND, 0.0)
     for _ in range(_ATTEMPTS):
         if iterate(root, problem, run) not in _FINISHED:
             break
         reply = root.ask(Question(Mode.RECORD, ROOT, NO_STATE, 0.0))
         cost = problem.core.constant + float(reply.costs[0])
-        if cost <= max(known, run.upper) + run.tolerance:
+        if is_good(cost):
             prices = root.ask(Question.for_prices(Shares(ROOT, reply.solves, np.ones(1)))).records
             return _Solution(cost, reply.records, [own.duals for own in prices])
     return None
 
 
-def _two_stages(
-    root: Layer, problem: Problem, decision: Floats, _: float, run: Run
-) -> _Solution | None:
+def _two_stages(root: Layer, problem: Problem, decision: Floats, run: Run) -> _Solution | None:
     """Here the root can be a stabilised master."""
     first = replace(root.tier.stage.program, constant=problem.core.constant)
     oracle = RootOracle(root, min(int(problem.scenarios), _MOST_GROUPS))

@@ -26,8 +26,8 @@ class NoDecisionError(Exception):
 
 class Candidates:
     def __init__(self, problem: Problem, fan: Fan, run: Run) -> None:
-        self._fan, self._run, self._constant = fan, run, problem.core.constant
-        self._first = problem.core.select(problem.rows_of(0), problem.columns_of(0))
+        self._fan, self._run = fan, run
+        self._first = problem.first_program()
         self._tried: set[bytes] = set()
         self._misses = self._rest = 0
         self._cost, self._best = math.inf, np.zeros(0)  # the run's may lie outside this first stage
@@ -116,7 +116,7 @@ class Candidates:
             self._cost, self._best = cost, x
 
     def _own_cost(self, x: Floats) -> float:
-        return float(self._first.cost @ x) + self._constant
+        return float(self._first.cost @ x) + self._first.constant
 
     def _trimmed(self, x: Floats, room: Floats) -> Floats:
         """The cheapest decision with these integers under which the scenarios can do the same."""

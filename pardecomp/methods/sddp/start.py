@@ -92,8 +92,9 @@ def _train(problem: Problem, passes: Passes, run: Run) -> Ending:
     except LpError as error:
         return stalled_by(error, run)
     except OpenError:
+        if any(passes.risk(t).weight == 1 for t in range(1, len(passes.periods))):
+            return Ending(Status.STALLED, "an outcome is unbounded, though CVaR may ignore it")
         is_plain = problem.repeats is None and not problem.core.integer.any()
-
         if is_plain and sum(problem.uncertainty.nodes()) <= sizing.MAX_LPS // 100:
             run.decision = None
             return Ending(unbounded_if_feasible(problem, run))

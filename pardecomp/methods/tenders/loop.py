@@ -31,8 +31,7 @@ def solve_by_tenders(problem: Problem, run: Run) -> Ending:
             "the method tenders needs a fixed technology matrix, and this problem has random "
             "coefficients on first-stage columns; use lshaped"
         )
-    first = problem.core.select(problem.rows_of(0), problem.columns_of(0))
-    first = replace(first, constant=problem.core.constant)
+    first = problem.first_program()
     if simple := SimpleRecourse.of(problem):
         run.listener.note("The recourse is simple, so each row's next tender is a quantile")
         start = nearest_point(first, np.zeros(first.columns))

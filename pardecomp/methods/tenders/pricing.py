@@ -11,10 +11,8 @@ from pardecomp.methods.lshaped.start import solve_lshaped
 from pardecomp.methods.method import OpenError
 from pardecomp.methods.run import Run
 from pardecomp.model.arrays import Floats, distinct
-from pardecomp.model.entries import VECTORS, Kind
 from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Problem
-from pardecomp.model.program import homogeneous
 from pardecomp.model.stage import Stage
 from pardecomp.model.uncertainty.factors import Discrete
 from pardecomp.model.uncertainty.independent import Independent
@@ -101,8 +99,7 @@ def _far(problem: Problem) -> Independent:
     """The uncertainty as seen from infinitely far away. That is no linear edit."""
     outcomes = problem.independent.outcomes(1)
     (chances, values), entries = outcomes.take(0, outcomes.count), outcomes.entries
-    is_limit = entries.are(*VECTORS) & ~entries.are(Kind.COST)
-    values = np.where(is_limit, homogeneous(values), values)
+    values = Stage.of(problem, 1, entries).recession(values)[1]
     firsts, like = distinct(values)
     return Independent(
         2, (Discrete("", 1, 0, entries, values[firsts], np.bincount(like, chances).astype(float)),)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pardecomp.errors import InputError
 from pardecomp.methods.tenders.pricing import Tender
 from pardecomp.model.arrays import Floats
 from pardecomp.model.entries import Kind
@@ -16,7 +17,9 @@ from pardecomp.model.uncertainty.distributions import Custom, Parametric, Table
 from pardecomp.model.uncertainty.factors import Discrete, Factor
 from pardecomp.model.uncertainty.outcomes import Outcomes
 
-_TAIL, _DEPTH = 1e-14, 200
+_TAIL, _DEPTH = 1e-14, 256
+_ERROR, _MOST_PIECES = 1e-9, 2000  # of an integral, as a share of the distribution's spread
+_INEXACT = "a distribution's tail cannot be integrated exactly; draw from it with --samples"
 
 
 @dataclass(frozen=True)
@@ -53,26 +56,35 @@ class _Continuous:
         )
 
     def misses(self, level: float) -> tuple[float, float]:
-        from scipy.integrate import quad
-
+        """The nearer tail gives the other, by the mean."""
         own, source = (level - self.shift) / self.times, self.source
-        beyond, lead = float(source.sf(own)), own - float(source.mean())
-        quantile, tail = (source.isf, beyond) if beyond < 0.5 else (source.ppf, source.cdf(own))
-        # The nearer tail, over the logarithm of its probability, in which it is smooth.
-        area = (
-            quad(
-                lambda t: abs(quantile(tail * math.exp(-t)) - own) * math.exp(-t),
-                0,
-                _DEPTH,
-                epsabs=1e-11,
-            )[0]
-            if tail > _TAIL**2
-            else 0.0
-        )
-        near = tail * area
-        pair = (near, near + lead) if beyond < 0.5 else (near - lead, near)
+        lead, way = own - float(source.mean()), 1 if source.sf(own) < 0.5 else -1
+        area = self._tail_area(own, way)
+        pair = (area, area + lead) if way > 0 else (area - lead, area)
         first, second = pair if self.times > 0 else pair[::-1]
         return abs(self.times) * first, abs(self.times) * second
+
+    def _tail_area(self, start: float, way: int) -> float:
+        """Over the logarithm of the distance, in which heavy tails fall too."""
+        from scipy.integrate import quad
+
+        source = self.source
+        chance, spread = source.sf if way > 0 else source.cdf, source.ppf(0.75) - source.ppf(0.25)
+        edge = math.log1p(max(0.0, way * (source.support()[way > 0] - start)) / spread)
+
+        def height(t: float) -> float:
+            return float(chance(start + way * spread * math.expm1(t))) * math.exp(t)
+
+        knots = [min(1.0, edge)]
+        while knots[-1] < edge and height(knots[-1]) > _TAIL:
+            if knots[-1] >= _DEPTH:
+                raise InputError(_INEXACT)
+            knots.append(min(2 * knots[-1], edge))
+        wanted = {"epsabs": _ERROR / 10, "epsrel": _ERROR / 10, "limit": _MOST_PIECES}
+        area, error, *_ = quad(height, 0, knots[-1], points=knots[:-1], full_output=1, **wanted)
+        if not error <= _ERROR * (1 + area):
+            raise InputError(_INEXACT)
+        return float(spread * area)
 
 
 @dataclass(frozen=True)
@@ -138,7 +150,10 @@ class SimpleRecourse:
         widths = self.shortage + self.surplus
         shares = (self.shortage - prices) / np.where(widths > 0, widths, 1.0)
         tenders = [self._tender(r, side.quantile(shares[r])) for r, side in enumerate(self.sides)]
-        return tenders, sum(own.cost + prices[own.part] * own.values[0] for own in tenders)
+        least = sum(own.cost + prices[own.part] * own.values[0] for own in tenders)
+        for row in np.flatnonzero(np.minimum(shares, 1 - shares) < _TAIL):  # the best lies further
+            least -= widths[row] * min(self.sides[row].misses(tenders[row].values[0]))
+        return tenders, least
 
     def _tender(self, row: int, level: float) -> Tender:
         short, over = self.sides[row].misses(level)
