@@ -31,6 +31,7 @@ class Spec:
     most: float = math.inf
     metavar: str = ""
     commands: tuple[str, ...] = COMMANDS
+    is_everyday: bool = True  # or else only the reference page lists it
 
     def expected(self) -> str:
         parts = [*self.words, *([_KINDS[self.kind]] if self.kind else [])]
@@ -158,6 +159,7 @@ class Options:
         "Method",
         "How the scenarios' LPs are solved.",
         words=("auto", "highs", "bunching", "trickling", "sifting"),
+        is_everyday=False,
     )
     subgradient: bool = _option(
         False,
@@ -165,6 +167,7 @@ class Options:
         "Take subgradient steps, in place of a bundle of cuts.",
         bool,
         commands=("solve",),
+        is_everyday=False,
     )
 
     start: str = _option(
@@ -196,6 +199,7 @@ class Options:
         "The order in which stages are solved; fast is fast-forward-fast-back.",
         words=("fast", "forward-first", "backward-first"),
         commands=("solve",),
+        is_everyday=False,
     )
     merge: tuple[int, ...] | None = _option(
         None,
@@ -213,6 +217,7 @@ class Options:
         least=1,
         metavar="N",
         commands=("solve",),
+        is_everyday=False,
     )
     variant: str = _option(
         "primals-heuristic",
@@ -220,6 +225,7 @@ class Options:
         "Which half of a myopic cycle leads, and whether the other half sees its findings.",
         words=("primals", "duals", "primals-heuristic", "duals-heuristic"),
         commands=("solve",),
+        is_everyday=False,
     )
     keep_cuts: bool = _option(
         False,
@@ -227,6 +233,7 @@ class Options:
         "Keep every cut in the stages' LPs, without selection.",
         bool,
         commands=("solve",),
+        is_everyday=False,
     )
     in_sample: bool = _option(
         False,
@@ -290,6 +297,7 @@ class Options:
         "shards or more, unless the LPs are large.",
         bool,
         commands=_SEARCHES,
+        is_everyday=False,
     )
 
     checkpoint: str | None = _option(
@@ -363,7 +371,7 @@ class Options:
     def given(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
         values = {name: getattr(self, name) for name in SPECS}
-        return {name: value for name, value in values.items() if value != DEFAULTS[name]}
+        return {name: value for name, value in values.items() if _differs(value, DEFAULTS[name])}
 
     def refuse(self, names: list[str], what: str) -> None:
         """Refuse any of these options that was given."""
@@ -376,6 +384,11 @@ class Options:
 _FIELDS = [option for option in fields(Options) if option.metadata]
 SPECS: dict[str, Spec] = {option.name: option.metadata["spec"] for option in _FIELDS}
 DEFAULTS: dict[str, Any] = {option.name: option.default for option in _FIELDS}
+
+
+def _differs(value: Any, default: Any) -> bool:
+    """An array cannot say so itself."""
+    return getattr(value, "ndim", 0) > 0 or value != default
 
 
 def options_of(command: str) -> list[str]:

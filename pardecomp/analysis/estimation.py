@@ -33,6 +33,6 @@ def estimate(problem: Problem, run: Run) -> Finding:
         "replications": options.replications,
         "sample_optimum": limits[0] if is_known else None,
         "decision_value": limits[1] if is_known else None,
-        "decision_gap": Interval(0.0, most, CONFIDENCE) if is_known else None,
+        "decision_gap": Interval(0.0, run.units.objective * most, CONFIDENCE) if is_known else None,
     }
     return Finding(REPLICATION.public_name, Ending(status), Estimate, extras)

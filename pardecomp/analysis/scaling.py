@@ -1,13 +1,14 @@
 """Speedup and efficiency: measured, and projected from a critical path or a timing model."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pardecomp.analysis.trial import Trial, launch_trial, run_trial
-from pardecomp.errors import InputError
+from pardecomp.errors import InputError, InputWarning
 from pardecomp.master.compiled_qp import compile_kernels
 from pardecomp.methods.run import Listener
 from pardecomp.model.arrays import Floats
@@ -16,6 +17,7 @@ from pardecomp.options import Options
 from pardecomp.parallel.launcher import usable_cores
 from pardecomp.parallel.links import BANDWIDTH, LATENCY
 from pardecomp.recourse.compiled import load_kernel
+from pardecomp.results.records import Status
 from pardecomp.solving.adjust import adjusted
 from pardecomp.solving.choice import choose_method
 
@@ -95,6 +97,9 @@ def measure_scaling(
             options.samples and options.samples * (count if is_weak else counts[0]) // counts[0]
         )
         trials.append(_trial(problem, replace(options, samples=samples), count, launcher))
+        if trials[-1].result.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
+            message = f"the run with {count} worker(s) was cut short, so its speedup means nothing"
+            warnings.warn(message, InputWarning, stacklevel=2)
 
     cores = math.inf if options.scheduler or launcher != "mpiexec -n" else usable_cores()
     fitting = [

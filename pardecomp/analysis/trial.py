@@ -21,7 +21,7 @@ from pardecomp.parallel.launcher import launched_rank
 from pardecomp.parallel.times import Round
 from pardecomp.recourse.compiled import preload_kernel
 from pardecomp.results.records import Result
-from pardecomp.solving.adjust import adjusted
+from pardecomp.solving.adjust import adjusted, with_own_risk
 from pardecomp.solving.driver import drive
 
 _SERVE = f"import sys, {__name__} as trial; trial.serve_launch(sys.argv[1])"
@@ -57,7 +57,7 @@ def _peak_megabytes() -> float:
 
 
 def run_trial(problem: Problem, options: Options) -> Trial:
-    team = form_team(options)
+    team, options = form_team(options), with_own_risk(problem, options, "solve")
 
     def job() -> Trial:
         start = team.path_seconds()

@@ -24,7 +24,9 @@ from pardecomp.model.uncertainty.statistics import CONFIDENCE, Statistic
 from pardecomp.results.records import Analysis, Interval, Status
 from pardecomp.solving.arrangement import solve_by
 from pardecomp.solving.choice import choose_method, require_ability
+from pardecomp.solving.diagnosis import diagnose
 from pardecomp.solving.driver import Finding
+from pardecomp.solving.verification import checked
 
 _BATCHES = 20
 _TIGHT_GAP = 1e-9  # EVPI and VSS are differences, and can be far smaller than the objective
@@ -40,18 +42,18 @@ def analyze(problem: Problem, run: Run) -> Finding:
             require_pairs(problem)
         run.target = _TIGHT_GAP if run.options.gap is None else run.target
         method, _ = choose_method(problem, run.options, is_parallel=run.team.backend != "local")
-        status, replication = solve_by(method, problem, run).status, None
+        ending, replication = checked(solve_by(method, problem, run), method, problem, run), None
     else:
         require_ability(problem, REPLICATION, "analyze by sampling")
         run.options.refuse(["pairs"], "an analysis by sampling")
         replication = Replication(problem, run, grows=run.options.gap is not None)
-        method, status = REPLICATION, replication.solve()
-    if status not in (Status.OPTIMAL, Status.CONVERGED):
-        return Finding(method.public_name, Ending(status), Analysis, {})
+        method, ending = REPLICATION, Ending(replication.solve())
+    if ending.status not in (Status.OPTIMAL, Status.CONVERGED):
+        if is_exact and ending.status == Status.INFEASIBLE and ending.cause is None:
+            ending = Ending(ending.status, diagnose(problem, run) or ending.hint)
+        return Finding(method.public_name, ending, Analysis, {})
     try:
-        return Finding(
-            method.public_name, Ending(status), Analysis, _values(problem, run, replication)
-        )
+        return Finding(method.public_name, ending, Analysis, _values(problem, run, replication))
     except CutShortError:
         return Finding(method.public_name, Ending(run.limit() or Status.TIME_LIMIT), Analysis, {})
 

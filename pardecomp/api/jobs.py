@@ -88,7 +88,12 @@ class Job:
         except CutShortError:
             status = Status.INTERRUPTED if interrupts() else Status.TIME_LIMIT
             seconds = time.perf_counter() - start
-            return public(unstarted(_KINDS[self.command], status, options, team, seconds))
+            result = public(unstarted(_KINDS[self.command], status, options, team, seconds))
+            if options.output:  # or an earlier run's result would pass for this one's
+                from pardecomp.formats.tables.results import write_result
+
+                write_result(result, Path(options.output))
+            return result
         options = with_own_risk(problem, options, self.command)
         problem = adjusted(problem, options, draws_own_samples=self.command != "solve")
         problem, task = self._task(problem, options)

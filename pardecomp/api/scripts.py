@@ -1,6 +1,7 @@
 """Runs a user's `model.py[:function]`, which returns a problem."""
 
 import inspect
+import platform
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
@@ -43,7 +44,11 @@ def _guarded_problem(path: Path, problem: Problem) -> Problem:
 
 def _guarded(path: Path, build: Callable[[object], object], scenario: object) -> object:
     with _user_code(path):
-        return build(scenario)
+        try:
+            return build(scenario)
+        except SystemExit as end:
+            error = InputError(f"it ends the program, with {end.code!r}")
+            raise error.with_traceback(end.__traceback__) from None
 
 
 @contextmanager
@@ -55,13 +60,13 @@ def _user_code(path: Path) -> Iterator[None]:
     except SyntaxError as error:
         raise InputError(f"{error.filename}:{error.lineno}: {error.msg}") from None
     except Exception as error:
-        lines = [
-            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
-        ]
+        frames = traceback.walk_tb(error.__traceback__)  # code that has travelled has no file name
+        lines = [line for frame, line in frames if frame.f_globals.get("__name__") == _MODULE]
         if isinstance(error, InputError) and not lines:
             raise
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        raise InputError(f"{path}:{lines[-1] if lines else 1}: {cause}") from None
+        host = f" (on {platform.node()})" * isinstance(error, OSError | MemoryError)
+        raise InputError(f"{path}:{lines[-1] if lines else 1}: {cause}{host}") from None
 
 
 def _module(path: Path) -> ModuleType:

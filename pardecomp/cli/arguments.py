@@ -105,7 +105,9 @@ def declared_options(names: Iterable[str]) -> Callable[[_Function], _Function]:
 
 def _option(name: str, spec: Spec) -> Callable[[_Function], _Function]:
     if spec.kind is bool:
-        return click.option(flag(name), is_flag=True, default=None, help=spec.help)
+        return click.option(
+            flag(name), is_flag=True, default=None, help=spec.help, hidden=not spec.is_everyday
+        )
 
     def parse(_context: click.Context, _parameter: click.Parameter, word: str | None) -> Any:
         try:
@@ -119,7 +121,11 @@ def _option(name: str, spec: Spec) -> Callable[[_Function], _Function]:
     default = "" if DEFAULTS[name] is None else f" Default: {DEFAULTS[name]}."
     metavar = "CHOICE" if spec.words else spec.metavar
     return click.option(
-        flag(name), metavar=metavar, callback=parse, help=spec.help + choices + default
+        flag(name),
+        metavar=metavar,
+        callback=parse,
+        help=spec.help + choices + default,
+        hidden=not spec.is_everyday,
     )
 
 

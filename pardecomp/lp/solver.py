@@ -330,7 +330,8 @@ class Solver:
         if verdict != Verdict.OPTIMAL:
             return verdict
         if self._integer:
-            return None if status == _Model.kUnknown else Verdict.UNBOUNDED
+            is_doubtful = status in (_Model.kUnknown, _Model.kInfeasible)
+            return None if is_doubtful else Verdict.UNBOUNDED
         with self.temporarily(_PRIMAL):
             highs.run()
         verdict = _VERDICTS.get(highs.getModelStatus())

@@ -16,7 +16,7 @@ STEEP = 1e6
 EARNINGS = 1e-9
 """The share of the objective that the violations of bounds may be worth."""
 
-_WIDENING, _TOLERANCE = 1e-7, 2e-8  # times a row's largest coefficient
+_WIDENING, _TOLERANCE = 1e-7, 2e-8  # times a row's largest coefficient, or its terms if less
 
 
 def mild_solution(solver: Solver, program: LinearProgram) -> Solution:
@@ -27,7 +27,8 @@ def mild_solution(solver: Solver, program: LinearProgram) -> Solution:
     found = solver.solution()
     if not is_steep(program, found):
         return found
-    rows, sizes = np.arange(program.rows), program.matrix.row_sizes().clip(min=1.0)
+    rows = np.arange(program.rows)
+    sizes = np.minimum(program.matrix.row_sizes(), program.terms(found.values)).clip(min=1.0)
     lower, upper = program.row_lower, program.row_upper
     solver.set_row_bounds(rows, lower - _WIDENING * sizes, upper + _WIDENING * sizes)
     verdict = solver.solve()

@@ -88,6 +88,11 @@ class Run:
         self.parts[name] = pack
         return self.saved.pop(name, {})
 
+    def freeze(self) -> None:
+        """Pack the parts now, before the workers get other work."""
+        self.saved |= {name: pack() for name, pack in self.parts.items()}
+        self.parts.clear()
+
     def shard_count(self, name: str, wanted: int) -> int:
         """As many as a checkpoint's cuts were made for, or as the user asks, or else `wanted`."""
         count = self.options.shards or wanted

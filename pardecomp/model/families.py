@@ -60,6 +60,7 @@ def _is_like(first: Stage, block: Block) -> bool:
     ours, theirs = first.program.matrix, block.stage.program.matrix
     pairs = (
         (first.inputs, block.stage.inputs),
+        (first.program.integer, block.stage.program.integer),
         (ours.rows, theirs.rows),
         (ours.columns, theirs.columns),
     )

@@ -53,8 +53,12 @@ class Workshop:
             return self._models[number]
 
     def model(self, scenario: Labelled) -> Problem:
-        built = self._build(scenario[1])
-        with within(f"scenario {scenario[0]!r}"):
+        with within(place := f"scenario {scenario[0]!r}"):
+            try:
+                built = self._build(scenario[1])
+            except Exception as error:
+                error.add_note(f"from the function that builds {place}")
+                raise
             return from_model(built)
 
     def difference(self, number: int, scenario: Labelled, first: Problem) -> Difference:

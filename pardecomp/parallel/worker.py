@@ -177,7 +177,7 @@ class Worker:
                     done.append((place, self._clock() - start, reply))
         except CutShortError:
             pass
-        except Exception as error:
+        except (Exception, SystemExit) as error:  # a user's function must not end a worker
             for _ in queue:  # so that the other threads stop too
                 pass
             return portable(error)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from pardecomp.errors import InputError
 from pardecomp.methods.catalog import METHODS
 from pardecomp.methods.extensive.whole import solve_extensive
@@ -17,6 +19,7 @@ from pardecomp.recourse.batch import Records
 from pardecomp.results.records import Status
 
 _GAP_SHARE = 0.25
+_CAPPED = "capped"  # a part of checkpoints from before the penalties count in full
 _FOR_STAGES = ["cuts", "recourse", "start", "protocol", "merge", "aggregate", "spill", "nodes"]
 
 
@@ -29,6 +32,8 @@ def solve_by(method: Method, problem: Problem, run: Run) -> Ending:
     if options.start in METHODS and run.decision is None:
         _start_with(METHODS[options.start], arranged, run)
     ending = _solve_capped(method, arranged, run) or _solve(method, arranged, run)
+    if options.checkpoint:
+        run.freeze()
     is_decided = run.decision is not None and ending.status != Status.UNBOUNDED
     if options.nodes and is_decided and not ending.records:
         if Integers.of(problem) > Integers.IN_FIRST_STAGE:
@@ -58,14 +63,15 @@ def _solve_capped(method: Method, problem: Problem, run: Run) -> Ending | None:
 
     If they are idle, it is the optimum, and the true problem need only confirm the decision.
     """
-    capped = with_capped_penalties(problem)
+    capped, is_resumed = with_capped_penalties(problem), run.saved.pop(_CAPPED, None)
     if (
         capped is problem
         or not method.rehearses_penalties
-        or run.lower > -math.inf
+        or (run.lower > -math.inf and not is_resumed)
         or problem.stages == 1
     ):
         return None
+    run.keep(_CAPPED, lambda: {"is_unfinished": np.array(True)})
     run.listener.note("The steepest costs are capped at first, which gives a lower bound only")
 
     def relay(inner: Run) -> None:
@@ -81,7 +87,9 @@ def _solve_capped(method: Method, problem: Problem, run: Run) -> Ending | None:
         return ending
     if run.decision is None:
         run.decision = inner.decision
-    run.saved |= {name: pack() for name, pack in run.parts.items()}
+    if not run.limit():
+        del run.parts[_CAPPED]
+    run.freeze()
     return None
 
 

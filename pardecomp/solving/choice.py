@@ -98,7 +98,8 @@ def _best_method(problem: Problem, options: Options, is_parallel: bool) -> tuple
     if not is_whole:
         order = (natural, LSHAPED, NESTED, MYOPIC, SDDP, LAGRANGIAN)
         fitting = [method for method in order if not _misfits(method, options)]
-        return (fitting or [natural])[0], "the options call for it"
+        reason = "there are workers to use" if is_parallel else "the options call for it"
+        return (fitting or [natural])[0], reason
     if extensive_size(problem).total <= (_SMALL if problem.stages == 2 else _SMALL_TREE):
         return EXTENSIVE, "the whole problem is small enough"
     if problem.stages == 2 and _is_mostly_first_stage(problem):

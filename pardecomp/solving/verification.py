@@ -129,6 +129,8 @@ def _verdict(method: Method, problem: Problem, run: Run) -> Ending | None:
     is_long = sum(problem.uncertainty.nodes()) > MAX_LPS // 100
     if is_long or problem.stages == 1 or problem.needs_a_policy:
         return None
+    if run.options.checkpoint:
+        run.freeze()
     aside = run.aside(max_iterations=None, cuts="auto", protocol="fast")
     aside.is_interrupted = lambda: run.is_interrupted() or math.isfinite(aside.upper - aside.lower)
     try:

@@ -111,3 +111,37 @@ main()
     impatient = os.environ | {"PARDECOMP_SILENCE": "3"}
     done = run("solve", "example:apl1p", ranks=2, program=["-c", script], env=impatient)
     assert (done.returncode != 0, "rank 1 has been silent" in done.stderr) == (True, True)
+
+
+FAILING = """import sys, pardecomp
+def build(demand):
+    if demand == 13:
+        sys.exit("no data")
+    return pardecomp.Problem.from_arrays([1, 3], [[1, 1]], [demand])
+def problem():
+    return pardecomp.Problem.from_scenarios(build, range(20), first_stage="c0")
+"""
+
+
+@pytest.mark.parametrize("how", [{}, pytest.param({"ranks": 2}, marks=needs_mpi)])
+def test_a_function_that_exits_is_named_with_its_scenario_and_line(tmp_path, how):
+    (path := tmp_path / "model.py").write_text(FAILING)
+    done = run("solve", path, **how)
+    assert done.returncode == 2
+    assert f"scenario '13': {path}:4: it ends the program" in done.stderr
+
+
+def test_a_function_that_exits_leaves_dasks_workers_alive(client):
+    def build(demand):
+        raise SystemExit(demand)
+
+    problem = pardecomp.Problem.from_scenarios(build, range(4), first_stage="c0")
+    with pytest.raises(pardecomp.SolverError, match="SystemExit"):
+        pardecomp.solve(problem, client=client)
+
+
+def test_a_run_that_never_began_replaces_an_earlier_result(tmp_path):
+    pardecomp.solve(pardecomp.read("example:farmer"), output=tmp_path)
+    problem = pardecomp.Problem.from_scenarios(abs, range(4), first_stage="c0")
+    pardecomp.solve(problem, output=tmp_path, time_limit=0)
+    assert json.loads((tmp_path / "result.json").read_text())["status"] == "time_limit"

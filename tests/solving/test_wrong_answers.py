@@ -1,6 +1,7 @@
 """Problems in odd units, with penalties, rare outcomes and big Ms, and their right answers."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,10 +9,11 @@ from hypothesis import given, settings
 
 import pardecomp
 from pardecomp import Problem
+from pardecomp.api.problem import public
 from pardecomp.methods.catalog import METHODS
 from pardecomp.methods.method import Ending, Method
 from pardecomp.results.records import Status
-from tests.generators import seeds
+from tests.generators import random_problem, seeds
 from tests.solving.odd_problems import outcomes
 
 INF = np.inf
@@ -179,3 +181,53 @@ def test_a_coefficient_that_no_units_can_save_is_named():
     )
     with pytest.warns(pardecomp.InputWarning, match="'c2' in 'r0'"):
         assert solve(model, "lshaped").objective == pytest.approx(1)
+
+
+@pytest.mark.parametrize("method", ["lshaped", "nested"])
+@pytest.mark.parametrize("seed", [2, 68, 97])
+def test_a_penalty_does_not_loosen_the_row_of_a_cvar(seed, method):
+    core = (problem := random_problem(seed)).core
+    cost = core.cost.copy()
+    cost[np.flatnonzero((cost > 0) & (core.lower >= 0) & (problem.column_stage > 0))[-2:]] *= (
+        10.0 ** (5 + seed % 3)
+    )
+    problem = public(replace(problem, core=replace(core, cost=cost)))
+    risk = {"cvar_weight": 0.5, "cvar_level": 0.7}
+    result, truth = solve(problem, method, **risk), solve(problem, "extensive", **risk)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(truth.objective, 2e-6))
+
+
+def test_an_estimates_gap_is_in_the_users_units():
+    def gap(unit):
+        rows = {"row_lower": [1], "rows": ["d"], "columns": ["x", "y"]}
+        problem = Problem.from_arrays([unit, 3 * unit], [[1, 1]], **rows).with_stages("x")
+        problem = problem.with_scenarios({"d": np.arange(1.0, 40.0)})
+        return pardecomp.estimate(problem, samples=5, replications=5).decision_gap.high
+
+    assert 0 < gap(2**20) == pytest.approx(2**20 * gap(1), rel=1e-3)
+
+
+@pytest.mark.parametrize("whole", [0, 1])
+def test_large_blocks_keep_their_own_integrality(whole):
+    """Two chains of columns start at 0.5 or more, less the first stage's dear column."""
+    length = 1100
+    chain = np.eye(length) - np.eye(length, k=-1)
+    starts = np.arange(2 * length) % length == 0
+    problem = Problem.from_arrays(
+        np.append(10, starts),
+        np.column_stack([starts, np.kron(np.eye(2), chain)]),
+        np.where(starts, 0.5, -100),
+        upper=np.append(1, np.full(2 * length, 50)),
+        integer=np.isin(np.arange(2 * length + 1), [0, 1 + whole * length]),
+    )
+    assert solve(problem.with_stages("c0"), "lshaped").objective == pytest.approx(1.5)
+
+
+@pytest.mark.filterwarnings("ignore::pardecomp.InputWarning")
+@pytest.mark.parametrize("arranged", [{"aggregate": 2}, {"merge": [2, 1, 1, 1]}])
+def test_nodes_leave_a_checkpoint_its_own_cuts(arranged, tmp_path):
+    problem = pardecomp.read("example:assets")
+    how = {"samples": 3, "checkpoint": tmp_path / "saved", "resume": True, **arranged}
+    solve(problem, "nested", max_iterations=1, nodes=True, **how)
+    truth = solve(problem, "extensive", samples=3).objective
+    assert solve(problem, "nested", **how).objective == pytest.approx(truth, rel=2e-6)

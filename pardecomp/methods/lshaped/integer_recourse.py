@@ -63,7 +63,8 @@ class IntegerLShaped(LShaped):
         """For each MIP, and whether it is rough: at first, if the point is far above the bound."""
         run, state = self.run, x[self.master.state].tobytes()
         smallest = float(np.clip(0.0, run.lower, max(run.lower, cost)))
-        wanted, lead = max(run.target, LP_ACCURACY) * run.scale_at(smallest), cost - run.lower
+        wanted = max(run.target, LP_ACCURACY) * run.scale_at(smallest)
+        lead = cost - run.lower if math.isfinite(cost) else math.inf
         is_rough = wanted < lead < math.inf and state not in self._visited
         self._visited |= {state}
         gap = _ROUGH_SHARE * lead if is_rough else _MIP_SHARE * wanted
