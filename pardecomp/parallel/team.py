@@ -39,6 +39,7 @@ class Team(ABC):
         self.deadline = math.inf  # on the clock of `time.perf_counter`
         self.tell: Callable[[str], None] = lambda _: None
         self._workload: Workload | None = None
+        self.loads = 0  # how many workloads there have been
         self._shares: Shares | None = None
         self._owners: Ints = np.zeros(0, np.int32)
         self._expected = np.zeros(0)  # each shard's seconds; NaN until it has answered
@@ -60,7 +61,7 @@ class Team(ABC):
     def load(self, workload: Workload, shares: Shares | None = None) -> None:
         self._owners = balance.deal(workload.shards, self._workers())
         self._workload, self._shares, self._most_moves = workload, shares, 1
-        self._expected = np.full(workload.shards, np.nan)
+        self._expected, self.loads = np.full(workload.shards, np.nan), self.loads + 1
         self._news, self._orders = Call(workload, self._owners), defaultdict(Order)
         self._hand_out(range(workload.shards))
         self.times.workers = len(self._workers())

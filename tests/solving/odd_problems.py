@@ -111,6 +111,8 @@ def _judged(result, unit, status, optimum):
                 return f"bound: {own.lower_bound * unit} is above {optimum}"
             if own.upper_bound * unit < optimum - slack and result.interval is None:
                 return f"bound: {own.upper_bound * unit} is below {optimum}"
+    if status == "unbounded" and any(own.lower_bound > -np.inf for own in result.history):
+        return "bound: finite, though the problem is unbounded"
     if result.status == "stalled":
         return "stalled"
     if result.status.replace("converged", "optimal") != status:

@@ -231,3 +231,8 @@ def test_nodes_leave_a_checkpoint_its_own_cuts(arranged, tmp_path):
     solve(problem, "nested", max_iterations=1, nodes=True, **how)
     truth = solve(problem, "extensive", samples=3).objective
     assert solve(problem, "nested", **how).objective == pytest.approx(truth, rel=2e-6)
+
+
+@pytest.mark.parametrize("seed", [257, 342])
+def test_the_cuts_of_a_search_for_feasibility_are_not_kept(seed):
+    assert outcomes(seed, ["nested"]) == {"nested": "right"}

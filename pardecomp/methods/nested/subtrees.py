@@ -108,13 +108,15 @@ class Subtrees:
     def __init__(self, forest: Forest, run: Run) -> None:
         self._forest, self._run = forest, run
         forest.deal(run.team)
-        self._packed = run.keep("subtrees", self._pack)
+        self._load, self._packed = run.team.loads, run.keep("subtrees", self._pack)
         if self._packed:
             with run.team.unhurried():
                 run.team.ask_each({int(shard): own for shard, own in unnest(self._packed).items()})
 
     def _pack(self) -> Arrays:
-        """If the workers cannot answer any more, their cuts of the last checkpoint stay."""
+        """If the workers are gone, or have other work, their cuts of the last checkpoint stay."""
+        if self._run.team.loads != self._load:
+            return self._packed
         with contextlib.suppress(SolverError), self._run.team.unhurried():
             self._packed = nest({str(s): own for s, own in enumerate(self._run.team.ask({}))})
         return self._packed
