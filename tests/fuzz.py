@@ -7,6 +7,7 @@ import contextlib
 import sys
 import tempfile
 import warnings
+import zipfile
 from pathlib import Path
 
 import atheris
@@ -46,9 +47,42 @@ SEEDS = {
         '"coefficient":1}]},"set":{"type":"Interval","lower":0,"upper":4}}]}}},'
         '"validation_scenarios":[[{"node":"a","support":{"r":2}}]]}'
     ],
+    "workbook": [
+        '<worksheet><sheetData><row r="1"><c r="A1" t="inlineStr"><is><t>NEED</t></is></c></row>'
+        '<row r="2"><c r="A2"><v>2</v></c><c r="B2" t="e"><v>#N/A</v></c></row>'
+        '<row r="3"><c r="A3"><f>A2</f><v>2</v></c></row></sheetData></worksheet>',
+        '<office:document-content><table:table table:name="a"><table:table-row><table:table-cell '
+        'office:value-type="string"><text:p>NEED</text:p></table:table-cell></table:table-row>'
+        '<table:table-row table:number-rows-repeated="2"><table:table-cell office:value-type='
+        '"float" office:value="2"/></table:table-row></table:table></office:document-content>',
+    ],
     "returns": ["title\ndate,A,B\n2020-01-02,0.01,-2%\n2020-01-03,0,0.5\n"],
     "decision": ["name,value\nX,1\n", '{"format_version": 1, "first_stage": {"X": 1}}'],
 }
+
+
+def _link(kind, target):
+    kind = f"http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}"
+    return f'<Relationships><Relationship Id="b" Type="{kind}" Target="{target}"/></Relationships>'
+
+
+def write_workbook(path, sheet):
+    """Round a sheet's XML, as the fuzzer would never get past a zip file's checksums."""
+    members = {
+        "_rels/.rels": _link("officeDocument", "xl/workbook.xml"),
+        "xl/workbook.xml": '<workbook><sheets><sheet name="a" r:id="b"/></sheets></workbook>',
+        "xl/_rels/workbook.xml.rels": _link("worksheet", "worksheets/a.xml"),
+        "xl/worksheets/a.xml": sheet,
+    }
+    if sheet.startswith(b"<office"):
+        members = {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest:manifest/>",
+            "content.xml": sheet,
+        }
+    with zipfile.ZipFile(path, "w") as book:
+        for name, content in members.items():
+            book.writestr(name, content)
 
 
 def main(parser, folder):
@@ -59,7 +93,9 @@ def main(parser, folder):
         (corpus / str(number)).write_text(text)
     path, core = folder / f"tiny.{parser}", folder / "tiny.cor"
     read = {
-        "csv": lambda: pardecomp.read(core, scenarios=path, first_stage="X"),
+        **dict.fromkeys(
+            ("csv", "workbook"), lambda: pardecomp.read(core, scenarios=path, first_stage="X")
+        ),
         "dec": lambda: pardecomp.read(core, dec=path),
         "lp": lambda: pardecomp.read(path),
         "json": lambda: pardecomp.read(path),
@@ -68,7 +104,7 @@ def main(parser, folder):
     }.get(parser, lambda: pardecomp.read(folder))
 
     def attempt(data):
-        path.write_bytes(data)
+        (write_workbook if parser == "workbook" else Path.write_bytes)(path, data)
         with contextlib.suppress(pardecomp.InputError):
             read()
 

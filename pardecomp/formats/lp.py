@@ -5,20 +5,24 @@ HiGHS's own reader drops constants left of a comparison and tiny coefficients, a
 
 import math
 import re
+import warnings
 from collections.abc import Iterator
+from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
 
-from pardecomp.errors import InputError
+from pardecomp.errors import InputError, InputWarning
 from pardecomp.formats.text import lines_of
 from pardecomp.model.builder import ProgramBuilder
 from pardecomp.model.problem import Problem, deterministic
+from pardecomp.model.program import INFINITY
 
 _TOKEN = re.compile(
     r"(?P<comment>[\\;].*)|(?P<mark>/\*|\*/|[:\[\]^*/])|(?P<sign>[-+])"
     r"|(?P<comparison><=?|>=?|=[<>=]?)"
     r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
-    r"|(?P<word>(?i:subject\s+to|such\s+that|semi-continuous)\b|[^-+\s\\:<>=^*/\[\]]+)",
+    r"|(?P<word>(?i:subject\s+to|such\s+that|semi-continuous"
+    r"|(?:lazy|general)\s+constraints|user\s+cuts)\b|[^-+\s\\:<>=^*/\[\]]+)",
     re.ASCII,
 )
 _SECTIONS = {
@@ -30,9 +34,10 @@ _SECTIONS = {
     **dict.fromkeys(("bin", "binary", "binaries"), "binaries"),
     **dict.fromkeys(("semi", "semis", "semi-continuous"), "semi-continuous columns"),
     "sos": "special ordered sets",
-    "end": "end",
+    **{own: own for own in ("lazy constraints", "general constraints", "user cuts", "end")},
 }
-_INFINITY = 1e20
+KEYWORDS = frozenset({*_SECTIONS, "free", "subject", "such"})
+_MINUS_SIGNS = re.compile("\u2212|^[\u2010-\u2015]")  # that a word processor puts for a hyphen
 _UNNAMED = "HiGHS_R"  # and the row's number, as HiGHS would call it
 
 
@@ -49,6 +54,8 @@ def read_lp(path: Path) -> Problem:
 class _Reader:
     def __init__(self, path: Path) -> None:
         self._path, self._builder, self._at = path, ProgramBuilder(), 0
+        self._ends: list[tuple[float, float, float]] = []
+        self._lacks_signs = False
         self._tokens = list(_tokens(path))
         self._tokens += [_Token("section", "", self._tokens[-1].line if self._tokens else 1)] * 3
 
@@ -72,17 +79,33 @@ class _Reader:
                 elif section == "bounds":
                     self._bound()
                 elif section in ("integers", "binaries"):
+                    self._refuse_misspelt_section()
                     self._builder.integer[column := self._column()] = True
                     binaries += [column] * (section == "binaries")
                 else:
                     raise self._error(f"{section} are not supported")
         if self._tokens[self._at].text or not self._builder.columns:
             raise self._error("expected a model with columns, and nothing after its End")
-        for column in (own for own in binaries if self._builder.upper[own] == math.inf):
-            self._builder.upper[column] = 1.0
+        for column in binaries:
+            self._builder.lower[column] = max(self._builder.lower[column], 0.0)
+            self._builder.upper[column] = min(self._builder.upper[column], 1.0)
         names = list(self._builder.rows), list(self._builder.columns)
-        title, program = self._path.name.partition(".")[0], self._builder.build()
+        title, program = (
+            self._path.name.partition(".")[0],
+            self._builder.build().with_ends(self._ends),
+        )
         return deterministic(title, program, *names, maximize=sense == "max", objective=objective)
+
+    def _refuse_misspelt_section(self) -> None:
+        """In a list of integers, it would pass for a column that nothing else uses."""
+        before, (kind, word, line) = self._tokens[self._at - 1 : self._at + 1]
+        is_new = kind == "word" and word not in self._builder.columns
+        if not (is_new and word.isalpha() and line > before.line):
+            return
+        for close in get_close_matches(word.lower(), [*_SECTIONS, "int"], 1, 0.8):
+            meant = "general" if close == "int" else close
+            raise self._error(f"{word!r} is no column of the model; did you mean {meant!r}?")
+        _warn(self._error(f"{word!r} is taken for a column, though nothing above uses it"))
 
     def _row(self) -> None:
         """`sum <= number`, or with a number and a comparison in front too."""
@@ -93,9 +116,8 @@ class _Reader:
         terms, constant, low, high = self._relation()
         if low > high or low == math.inf or high == -math.inf:
             raise self._error(f"{name!r} has ends that no value meets", back=1)
-        rhs = low if math.isfinite(low) else high if math.isfinite(high) else constant
-        row = builder.add_row(name, "E", rhs - constant)
-        builder.slack_bounds[row] = rhs - high, rhs - low
+        row = builder.add_row(name, "E")
+        self._ends.append((low, high, constant))
         builder.coefficients |= {(row, column): own for column, own in terms.items() if own}
 
     def _relation(self) -> tuple[dict[int, float], float, float, float]:
@@ -124,7 +146,7 @@ class _Reader:
         if self._peek(ahead) != "number":
             return self._peek(ahead) == "word"
         number, after = self._tokens[self._at + ahead : self._at + ahead + 2]
-        return after.kind == "word" and after.line == number.line
+        return after.kind in ("word", "sign") and after.line == number.line
 
     def _bound(self) -> None:
         builder, limits = self._builder, []
@@ -169,11 +191,14 @@ class _Reader:
 
     def _sum(self) -> tuple[dict[int, float], float]:
         terms, constant = dict[int, float](), 0.0
+        start = self._at
         while self._peek() in ("sign", "number", "word"):
+            if self._at > start and self._peek() != "sign":
+                self._doubt_missing_sign()
             value, has_number = self._sign(), self._peek() == "number"
             if has_number:
                 value *= float(self._take("number", ""))
-                if abs(value) >= _INFINITY and self._peek() != "comparison":
+                if abs(value) >= INFINITY and self._peek() != "comparison":
                     raise self._error("a coefficient must be finite", back=1)
             if has_number and self._peek() != "word":
                 constant += value
@@ -184,6 +209,15 @@ class _Reader:
             raise self._error("a constant must be finite", back=1)
         return terms, constant
 
+    def _doubt_missing_sign(self) -> None:
+        """After a column, HiGHS reads a plus. After a number, it is that number's other half."""
+        text = self._tokens[self._at].text
+        if self._peek(-1) == "number":
+            raise self._error(f"expected + or - before {text!r}")
+        if not (self._lacks_signs or _fault_of(text)):
+            self._lacks_signs = True
+            _warn(self._error(f"{text!r} has no sign; this and any such term is added"))
+
     def _sign(self) -> float:
         sign = 1.0
         while self._peek() == "sign":
@@ -192,11 +226,15 @@ class _Reader:
 
     def _number(self) -> float:
         value = self._sign() * float(self._take("number", "a number"))
-        return math.copysign(math.inf, value) if abs(value) >= _INFINITY else value
+        return math.copysign(math.inf, value) if abs(value) >= INFINITY else value
 
     def _column(self) -> int:
         name, builder = self._take("word", "a column's name"), self._builder
-        return builder.columns[name] if name in builder.columns else builder.add_column(name)
+        if name in builder.columns:
+            return builder.columns[name]
+        if cause := _fault_of(name):
+            raise self._error(f"{name!r} is no column's name; {cause}", back=1)
+        return builder.add_column(name)
 
     def _label(self) -> str:
         return self._take("label", "") if self._peek() == "label" else ""
@@ -217,17 +255,53 @@ class _Reader:
         return InputError(f"{self._path}:{self._tokens[self._at - back].line}: {cause}")
 
 
+def _warn(doubt: object) -> None:
+    warnings.warn(str(doubt), InputWarning, stacklevel=3)
+
+
+def _fault_of(name: str) -> str:
+    """Of a word that is more likely a piece of arithmetic than a name."""
+    if _MINUS_SIGNS.search(name):
+        return "write a minus as -"
+    if name[0] == "(" and name.count("(") > name.count(")"):
+        return "multiply out the brackets"
+    if name[0] == "," and name[1:2].isdigit():
+        return "write numbers without commas"
+    return "remove the semicolon" if name[-1] == ";" else ""
+
+
+def _pieces(path: Path) -> Iterator[tuple[int, list[tuple[str, str]]]]:
+    """Each line's number, and the kind and text of its pieces outside comments."""
+    opened = 0  # the line of a /* that is not yet closed
+    for line, raw in enumerate(lines_of(path), 1):
+        text, at, found = raw.replace("\xa0", " "), 0, list[tuple[str, str]]()
+        while True:
+            if opened:
+                if (close := text.find("*/", at)) < 0:
+                    break
+                opened, at = 0, close + 2
+            if not (piece := _TOKEN.search(text, at)):
+                break
+            word, at = piece[0], piece.end()
+            if word == "/*":
+                opened = line
+            elif piece.lastgroup != "comment":
+                found.append((piece.lastgroup or "", word))
+            elif found and re.match(r";(?:(?!/\*)[^\\])*[<>=]", word):
+                _warn(
+                    f"{path}:{line}: a semicolon starts a comment, so the comparison after it is "
+                    "left out; start a new line for a row, or a comment with \\"
+                )
+        yield line, found
+    if opened:
+        raise InputError(f"{path}:{opened}: this /* comment is never closed")
+
+
 def _tokens(path: Path) -> Iterator[_Token]:
     """Keywords and infinity are words too, unless a colon makes them labels."""
-    is_comment = False
-    for line, text in enumerate(lines_of(path), 1):
-        found = [
-            (own.lastgroup or "", own[0]) for own in _TOKEN.finditer(text.replace("\xa0", " "))
-        ]
+    for line, found in _pieces(path):
         for (kind, word), (_, following) in zip(found, [*found[1:], ("", "")], strict=False):
-            if is_comment or word == "/*":
-                is_comment = not word.endswith("*/")
-            elif following == ":" and kind in ("word", "number"):
+            if following == ":" and kind in ("word", "number"):
                 yield _Token("label", word, line)
             elif kind == "word":
                 folded = " ".join(word.lower().split())
@@ -237,5 +311,5 @@ def _tokens(path: Path) -> Iterator[_Token]:
                     yield _Token("section", _SECTIONS[folded], line)
                 else:
                     yield _Token("number" if folded in ("inf", "infinity") else kind, word, line)
-            elif kind != "comment" and word != ":":
+            elif word != ":":
                 yield _Token(kind, word, line)

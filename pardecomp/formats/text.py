@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -13,9 +14,10 @@ from pardecomp.errors import InputError
 MAX_LINE = 16_000_000  # characters
 MAX_SIZE = 32 * 2**30  # characters, once decompressed
 MAX_EXPANSION = 300  # of a compressed file; real models compress 30 times at the most
+WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of .xlsx and .ods, and of .xls
 
 _CHUNK = 2**20
-_BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls begin
+_GZIP = b"\x1f\x8b"
 _WINDOWS = "pardecomp-windows-1252"
 
 
@@ -38,19 +40,37 @@ def stem_of(path: Path) -> str:
 
 def lines_of(path: Path) -> Iterator[str]:
     """Without their ends. Bytes that are not UTF-8 or UTF-16 are read as Windows-1252."""
+    if _claims_too_much(path):
+        deque(_batches(path), maxlen=0)  # finds the fault before anything is parsed
     return chain.from_iterable(_batches(path))
+
+
+def _most_unpacked(path: Path) -> int:
+    return min(MAX_SIZE, 8 * _CHUNK + MAX_EXPANSION * path.stat().st_size)
+
+
+def _claims_too_much(path: Path) -> bool:
+    """A gzip file ends with its unpacked size. A pipe can be read only once."""
+    try:
+        with path.open("rb") if path.is_file() else io.BytesIO() as file:
+            if file.read(2) != _GZIP:
+                return False
+            file.seek(-4, io.SEEK_END)
+            return int.from_bytes(file.read(), "little") > _most_unpacked(path)
+    except OSError:
+        return False  # reading it says why
 
 
 def _batches(path: Path) -> Iterator[list[str]]:
     count, size, rest = 0, 0, ""
     try:
         with path.open("rb") as raw:
-            is_packed = raw.peek(2)[:2] == b"\x1f\x8b"
-            if raw.peek(4)[:4] in _BINARY:
+            is_packed = raw.peek(2)[:2] == _GZIP
+            if raw.peek(4)[:4] in WORKBOOK_STARTS:
                 raise InputError(
                     f"{path}: this is a workbook or an archive; save it as CSV or text"
                 )
-            most = min(MAX_SIZE, 8 * _CHUNK + MAX_EXPANSION * path.stat().st_size)
+            most = _most_unpacked(path)
             stream = gzip.GzipFile(fileobj=raw) if is_packed else raw
             text = io.TextIOWrapper(stream, _encoding(stream.peek(2)[:2]), errors=_WINDOWS)
             while chunk := text.read(_CHUNK):

@@ -1,6 +1,6 @@
 """A deterministic linear program."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,9 @@ import numpy as np
 from pardecomp.model.arrays import Bools, Floats, Ints
 from pardecomp.model.entries import COLUMN_VECTORS, ROW_VECTORS, VECTORS, Entries, Kind
 from pardecomp.model.matrix import Matrix
+
+INFINITY = 1e20  # HiGHS takes any bound from here on as infinite; files usually write 1e30
+_END_ROUNDING = 1e-9  # by how much, relatively, a row's upper end may move
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,13 @@ class LinearProgram:
         integer: Bools,
         constant: float = 0.0,
     ) -> "LinearProgram":
-        """From each row's two ends. Its right-hand side is the lower one, if that is finite."""
-        low, high = ends
-        rhs = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, 0.0))
-        return cls(matrix, cost, *bounds, integer, rhs, rhs - high, rhs - low, float(constant))
+        """From each row's two ends."""
+        return cls(matrix, cost, *bounds, integer, *_anchored(*ends, 0.0), float(constant))
+
+    def with_ends(self, rows: Sequence[tuple[float, float, float]]) -> "LinearProgram":
+        """Given each row's lower end, its upper end, and the constant that stands between them."""
+        rhs, slack_lower, slack_upper = _anchored(*np.array(rows, float).reshape(-1, 3).T)
+        return replace(self, rhs=rhs, slack_lower=slack_lower, slack_upper=slack_upper)
 
     @property
     def relaxed(self) -> "LinearProgram":
@@ -140,6 +146,18 @@ class LinearProgram:
         limits = (Kind.LOWER, Kind.UPPER, *ROW_VECTORS)
         cone = self.with_vectors({kind: homogeneous(self.vector(kind)) for kind in limits})
         return replace(cone, constant=0.0)
+
+
+def _anchored(low: Floats, high: Floats, constant: Floats | float) -> tuple[Floats, Floats, Floats]:
+    """The right-hand sides and slack bounds of `low <= row + constant <= high`.
+
+    The right-hand side is the lower end, unless that is so far off that the upper would be lost.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        lost = np.abs((low - constant) - (low - high) - (high - constant))
+        is_far = (low < -np.abs(high)) & (lost > _END_ROUNDING * (1 + np.abs(high - constant)))
+    end = np.where(np.isfinite(low) & ~is_far, low, np.where(np.isfinite(high), high, 0.0))
+    return end - constant, end - high, end - low
 
 
 def homogeneous(bounds: Floats) -> Floats:

@@ -9,9 +9,8 @@ from pardecomp.errors import InputError
 from pardecomp.model.arrays import Floats
 from pardecomp.model.matrix import Matrix
 from pardecomp.model.problem import Problem, deterministic
-from pardecomp.model.program import LinearProgram
+from pardecomp.model.program import INFINITY, LinearProgram
 
-_INFINITY = 1e20
 _VECTORS = ("cost", "lower", "upper", "integer", "row_lower", "row_upper")
 
 
@@ -109,7 +108,7 @@ def _vector(given: Any, what: str, names: Sequence[str]) -> Floats:
         raise InputError(f"`{what}` must be one number, or {len(names)} of them") from None
     if np.isnan(vector).any():
         raise InputError(f"`{what}` is NaN for {names[np.isnan(vector).argmax()]!r}")
-    return np.where(np.abs(vector) >= _INFINITY, np.copysign(np.inf, vector), vector)
+    return np.where(np.abs(vector) >= INFINITY, np.copysign(np.inf, vector), vector)
 
 
 def _named(names: Sequence[str | None] | None, count: int, letter: str) -> list[str]:

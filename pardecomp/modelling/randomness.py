@@ -25,9 +25,8 @@ _ROUNDING = 0.05  # of a row of transitions; within this, the solve warns or res
 def with_distribution(problem: Problem, names: Sequence[str], source: Any) -> Problem:
     entries, width = random_entries(problem, names), len(names)
     head = f"the distribution of {names[0]!r}", int(problem.stage_of(entries).min()), 0, entries
-    return with_factor(
-        problem, Linear(*head, (Custom(source, width),), np.zeros(width), np.eye(width))
-    )
+    loadings = np.diag(problem.discounts_of(entries))
+    return with_factor(problem, Linear(*head, (Custom(source, width),), np.zeros(width), loadings))
 
 
 def with_factor(problem: Problem, factor: Factor) -> Problem:
@@ -53,7 +52,8 @@ def with_lattice(
         matrix = transitions_of(given, len(steps[-1].values), str(stage + 1), _ROUNDING)
         own, states = np.flatnonzero(problem.stage_of(entries) == stage), matrix.shape[1]
         columns = [numbers(values[names[e]], f"the values of {names[e]!r}", states) for e in own]
-        steps.append(Step(matrix, entries[own], np.reshape(columns, (len(own), states)).T.copy()))
+        own_values = np.reshape(columns, (len(own), states)).T.copy()
+        steps.append(Step(matrix, entries[own], own_values * problem.discounts_of(entries[own])))
     if problem.stages == 2:
         table = steps[1].values, steps[1].transitions[0]
         return with_factor(problem, Discrete("the lattice", 1, 0, entries, *table))

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,8 +23,9 @@ _Terms = tuple[dict[str, float], float]  # by variable, and a constant
 
 
 def read_sof(path: Path) -> Problem:
+    text = "\n".join(lines_of(path))
     try:
-        document = json.loads("\n".join(lines_of(path)), object_pairs_hook=_object)
+        document = json.loads(text, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: this is not JSON: {error.msg}") from None
     except (RecursionError, ValueError) as error:
@@ -35,8 +36,8 @@ def read_sof(path: Path) -> Problem:
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(found := dict(pairs)) < len(pairs):
-        keys = [key for key, _ in pairs]
-        raise InputError(f"the key {next(k for k in found if keys.count(k) > 1)!r} comes twice")
+        key = next(own for own, count in Counter(key for key, _ in pairs).items() if count > 1)
+        raise InputError(f"the key {key!r} comes twice")
     return found
 
 
@@ -116,6 +117,7 @@ def _graph(document: Any, path: Path) -> Graph:
 def _model(subproblem: Any, support: Mapping[str, Any]) -> Problem:
     """A random variable stays a column, which a row sets. Where it multiplies, its value does."""
     source, builder = subproblem["subproblem"], ProgramBuilder()
+    ends: list[tuple[float, float, float]] = []
     random = {name: _number(support[name]) for name in subproblem.get("random_variables", [])}
     incoming = {own["in"] for own in subproblem["state_variables"].values()}
     for variable in source["variables"]:
@@ -126,9 +128,8 @@ def _model(subproblem: Any, support: Mapping[str, Any]) -> Problem:
     def add_row(name: str, terms: _Terms, low: float, high: float) -> None:
         while name in builder.rows:
             name += "'"
-        rhs = next(own for own in (low, high, 0.0) if math.isfinite(own))
-        row = builder.add_row(name, "E", rhs - terms[1])
-        builder.slack_bounds[row] = rhs - high, rhs - low
+        row = builder.add_row(name, "E")
+        ends.append((low, high, terms[1]))
         builder.coefficients |= {(row, builder.columns[n]): own for n, own in terms[0].items()}
 
     for number, constraint in enumerate(source.get("constraints", []), 1):
@@ -155,8 +156,9 @@ def _model(subproblem: Any, support: Mapping[str, Any]) -> Problem:
         costs, builder.constant = _terms(source["objective"]["function"], random)
         for name, cost in costs.items():
             builder.cost[builder.columns[name]] = cost
+    program = builder.build().with_ends(ends)
     return deterministic(
-        "", builder.build(), list(builder.rows), list(builder.columns), maximize=sense == "max"
+        "", program, list(builder.rows), list(builder.columns), maximize=sense == "max"
     )
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from pardecomp.errors import InputError, InputWarning
-from pardecomp.formats.tables.sheets import Sheet, sheets_of
+from pardecomp.formats.tables.sheets import Sheet, is_number, sheets_of
 from pardecomp.model.entries import Address, Entries
 from pardecomp.model.limits import require_room
 from pardecomp.model.problem import Problem
@@ -31,7 +31,8 @@ from pardecomp.modelling.tables import (
 
 _MOST_TITLE_ROWS = 20
 _NUMBERED = re.compile(r"# ?\d+")
-_FAILED = re.compile(r"#N/?[AV]|#[A-Z/0]+[!?]")  # what a spreadsheet shows in place of a number
+# What a spreadsheet shows in place of a number, in any language.
+_FAILED = re.compile(r"#N[AV]|#\w/\w|#[¡¿]?[\w/.]+[!?]|#YOK|#HIÁNYZIK|#GETTING_DATA")
 
 
 class _Header(NamedTuple):
@@ -52,12 +53,20 @@ def read_table(path: Path, problem: Problem) -> ScenarioTable:
     numeric = [at for at, heading in enumerate(headings) if heading not in (LABEL, None)]
     random = [at for at in numeric if headings[at] != PROBABILITY]
     store, given, labels = Store(), array("d"), []
+    may_lose_rows, start = not {LABEL, PROBABILITY}.intersection(headings), sheet.line
     for cells in rows:
         cells += [""] * (len(headings) - len(cells))
         if _is_comment(sheet, cells, headings, numeric):
             continue
+        if may_lose_rows and sheet.gap > start:
+            may_lose_rows = False
+            doubt = sheet.error(
+                f"row {sheet.gap} above has no values and is left out; if it is a scenario, "
+                "fill it in, as the others now share its probability"
+            )
+            warnings.warn(str(doubt), InputWarning, stacklevel=2)
         for at, cell in enumerate(cells):
-            if cell and not (at < len(headings) and headings[at]) and sheet.is_number(cell):
+            if cell and not (at < len(headings) and headings[at]) and is_number(cell):
                 raise header.complaints.get(at) or sheet.error(
                     f"cell {at + 1}, {cell!r}, has no heading; is a decimal comma unquoted?"
                 )
@@ -94,9 +103,9 @@ def _is_comment(
 ) -> bool:
     """A row that starts with # is one, unless that is a label such as #3 or #dry beside numbers."""
     first = next(cell for cell in cells if cell)
-    if not first.startswith("#") or _FAILED.fullmatch(first):
+    if not first.startswith("#") or (first.isupper() and _FAILED.fullmatch(first)):
         return False
-    if not any(sheet.is_number(cells[at]) for at in numeric):
+    if not any(is_number(cells[at]) for at in numeric):
         return True
     if _NUMBERED.fullmatch(first) and 0 not in numeric:
         return False
@@ -140,7 +149,7 @@ def _header(sheet: Sheet, rows: Iterator[list[str]], problem: Problem) -> _Heade
             return _Header(cells, found, errors)
         if known and errors:
             raise next(iter(errors.values()))
-        if not known and sheet.is_number(cells[-1]):
+        if not known and is_number(cells[-1]):
             break
         complaint = next(iter(errors.values()), sheet.error("no column names a row or a column"))
     raise complaint

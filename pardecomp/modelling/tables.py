@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pardecomp.errors import InputError, InputWarning
-from pardecomp.formats.smps.records import parse_number
+from pardecomp.formats.tables.sheets import is_number
 from pardecomp.model.arrays import Floats, Ints
 from pardecomp.model.entries import Address, Entries, Kind
 from pardecomp.model.problem import Problem
@@ -81,7 +81,7 @@ def _is_remarks(problem: Problem, name: object, cells: Any) -> bool:
     try:
         heading_of(problem, str(name))
     except InputError:
-        return not any(np.isfinite(parse_number(str(cell))) for cell in np.ravel(cells))
+        return not any(is_number(str(cell)) for cell in np.ravel(cells))
     return False
 
 
@@ -126,6 +126,8 @@ def with_table(
     """
     if problem.stages == 1:
         raise InputError("a table of scenarios needs stages; name the first with --first-stage")
+    if ((discounts := problem.discounts_of(table.entries)) != 1).any():
+        table = replace(table, values=np.asarray(table.values) * discounts)
     nodes, entries, values = (
         nodes_of(problem.stages, len(table.values), paths),
         table.entries,

@@ -1,4 +1,5 @@
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import highspy
@@ -40,3 +41,29 @@ def test_another_solver_reads_the_extensive_form(name, optimum, suffix, tmp_path
     highs.readModel(str(path))
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(optimum)
+
+
+def named(*columns):
+    problem = pardecomp.Problem.from_arrays([-5, -1], [[2, 3]], [-np.inf], [7])
+    return replace(problem, names=replace(problem.names, columns=columns))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "name", "written"),
+    [
+        *((".lp", own, "_" + own) for own in ("007", "1e5", "2x", ".5", "inf", "end", ";a")),
+        (".lp", "x[1]", "x(1)"),
+        (".lp", "a-b", "a_b~1"),
+        (".mps", "*x", "_*x"),
+    ],
+)
+def test_a_name_that_the_format_cannot_hold(suffix, name, written, tmp_path):
+    with pytest.warns(pardecomp.InputWarning, match="is written as"):
+        (path,) = convert(named(name, "a_b"), tmp_path / f"whole{suffix}")
+    assert (again := pardecomp.read(path)).names.columns == (written, "a_b")
+    assert pardecomp.solve(again).objective == pytest.approx(-17.5)
+
+
+def test_a_models_own_risk_is_not_lost_silently(tmp_path):
+    with pytest.warns(pardecomp.InputWarning, match="--cvar-weight 0.5 --cvar-level 0.9"):
+        convert(replace(named("x", "y"), risk=(0.5, 0.9)), tmp_path / "whole.mps")

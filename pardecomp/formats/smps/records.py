@@ -12,8 +12,8 @@ import numpy as np
 from pardecomp.errors import InputError, InputWarning, suggestion
 from pardecomp.formats.text import lines_of
 from pardecomp.model.arrays import Floats
+from pardecomp.model.program import INFINITY
 
-INFINITY = 1e20  # HiGHS takes any bound from here on as infinite; files usually write 1e30
 _AHEAD = 512  # lines
 _TITLES = ("NAME", "TIME", "STOCH")
 _ALONE = (*_TITLES, "MAX", "MIN")  # words that stand alone and unindented, yet open no section

@@ -9,10 +9,11 @@ import numpy as np
 from pardecomp.errors import InputError
 from pardecomp.formats.smps.elements import Element, Elements
 from pardecomp.formats.smps.periods import Periods
-from pardecomp.formats.smps.records import INFINITY, Records, parse_number
+from pardecomp.formats.smps.records import Records, parse_number
 from pardecomp.model.arrays import Floats, Ints, positions
 from pardecomp.model.entries import Address, Entries
 from pardecomp.model.limits import require_room
+from pardecomp.model.program import INFINITY
 from pardecomp.model.spill import Store
 from pardecomp.model.uncertainty.stored import stored_table
 from pardecomp.model.uncertainty.tree import Level, Tree

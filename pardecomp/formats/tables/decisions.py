@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from pardecomp.errors import InputError, suggestion
-from pardecomp.formats.tables.sheets import sheets_of
+from pardecomp.formats.tables.sheets import is_number, sheets_of
 from pardecomp.formats.tables.workbooks import is_binary
 from pardecomp.formats.text import lines_of
 from pardecomp.results.records import FORMAT_VERSION
@@ -21,7 +21,9 @@ def read_decision(path: Path, names: Collection[str]) -> dict[str, float]:
     sheet, decision = sheets_of(path)[0], dict[str, float]()
     for cells in sheet.rows():
         name, *values = [cell for cell in cells if cell]
-        if name not in names and len(values) == 1 and values[0] in names:
+        if not decision and sorted(map(str.casefold, (name, *values))) == ["name", "value"]:
+            continue  # the header, even if a column is called so
+        if name not in names and len(values) == 1 and values[0] in names and is_number(name):
             name, values = values[0], [name]
         if name not in names and name.startswith("'"):
             name = name[1:]  # our own guard against spreadsheet formulas

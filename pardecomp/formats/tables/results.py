@@ -1,8 +1,8 @@
 """Writes a result to a folder, as JSON and CSV."""
 
-import csv
 import json
 import math
+import re
 from collections.abc import Iterable
 from itertools import chain, islice
 from pathlib import Path
@@ -13,6 +13,9 @@ from pardecomp.results.tables import tables_of
 
 _ALWAYS = ("first_stage", "history")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_QUOTED = re.compile(  # what needs quotes, and what may be taken for a number or a missing value
+    r'[",\r\n]|^[\s.$]*\d|^(?:#?n/?a|<na>|nan|null|none|true|false|inf|infinity)$', re.IGNORECASE
+)
 
 
 def write_result(result: Result, folder: Path) -> None:
@@ -26,13 +29,13 @@ def write_result(result: Result, folder: Path) -> None:
 
 def _write(path: Path, header: list[str], rows: Iterable[Iterable[object]]) -> None:
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(header)
-        writer.writerows(map(_cell, row) for row in rows)
+        file.writelines(",".join(map(_cell, row)) + "\r\n" for row in chain([header], rows))
 
 
-def _cell(value: object) -> object:
+def _cell(value: object) -> str:
     """A name never becomes a spreadsheet formula, and an unknown number is an empty cell."""
     if isinstance(value, str):
-        return "'" + value if value.startswith(_FORMULA_STARTS) else value
-    return "" if isinstance(value, float) and not math.isfinite(value) else value
+        text = "'" + value if value.startswith(_FORMULA_STARTS) else value
+        return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
+    is_unknown = value is None or (isinstance(value, float) and not math.isfinite(value))
+    return "" if is_unknown else str(value)

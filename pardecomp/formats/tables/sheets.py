@@ -26,11 +26,17 @@ def sheets_of(path: Path) -> list["Sheet"]:
     return [Sheet(path, name, rows) for name, rows in (tables or {"": []}).items()]
 
 
+def is_number(cell: str) -> bool:
+    """In any local style. A column in which no cell is one holds remarks."""
+    return not math.isnan(Sheet(Path()).number(cell))
+
+
 class Sheet:
     """`rows()` yields the rows that are not empty, with their cells trimmed."""
 
     def __init__(self, path: Path, name: str = "", rows: Iterable[list[str]] = ()) -> None:
         self.path, self.name, self.line, self._rows = path, name, 0, rows
+        self.gap = 0  # the last line so far that had cells, all of them empty
         self._delimiter = ""
         self._marks = set[str]()  # that cannot be decimal
         self._doubtful: dict[str, str] = {}
@@ -40,10 +46,8 @@ class Sheet:
             self.line = line
             if any(cells):
                 yield cells
-
-    def is_number(self, cell: str) -> bool:
-        """Asking leaves no trace in what is known of the file's number style."""
-        return not math.isnan(Sheet(self.path).number(cell))
+            else:
+                self.gap = line
 
     def error(self, cause: str) -> InputError:
         sheet = f"[{self.name}]" if self.name else ""
@@ -61,7 +65,8 @@ class Sheet:
             return float(cell)
         if cell.endswith("%"):
             return parse_number(self._plain(cell[:-1].rstrip()) + "e-2")
-        is_plain = self._delimiter == "," and "," not in cell
+        adds_doubt = cell[-4:-3] == "." and "." not in self._doubtful
+        is_plain = self._delimiter == "," and "," not in cell and not adds_doubt
         value = parse_number(cell) if is_plain else math.nan
         return parse_number(self._plain(cell)) if math.isnan(value) else value
 
@@ -105,13 +110,35 @@ class _TextSheet(Sheet):
         self._marks |= {","} & {self._delimiter}
 
     def rows(self) -> Iterator[list[str]]:
-        lines = (line + "\n" for line in chain(self._head, self._lines))
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
+        record: list[str] = []  # the lines of the row at hand
+
+        def lines() -> Iterator[str]:
+            for line in chain(self._head, self._lines):
+                record.append(line + "\n")
+                yield record[-1]
+
+        reader = csv.reader(lines(), delimiter=self._delimiter, skipinitialspace=True)
         try:
             for cells in reader:
+                self._require_closed_quotes(record)
+                record.clear()
                 self.line, cells = reader.line_num, [cell.strip() for cell in cells]
                 if any(cells):
                     yield cells
+                elif cells:
+                    self.gap = self.line
         except csv.Error as error:
+            self._require_closed_quotes(record)
             self.line = reader.line_num
             raise self.error(str(error)) from None
+
+    def _require_closed_quotes(self, record: list[str]) -> None:
+        """A row may span lines only within quotes that end where their cell does."""
+        if len(record) < 2:
+            return
+        lines = (re.sub('" +', '"', line) for line in record)
+        try:
+            list(csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True))
+        except csv.Error:
+            self.line += 1
+            raise self.error("a quote in this row is not closed at the end of its cell") from None
