@@ -13,7 +13,10 @@ from tests.released.interface import interface
 from tests.released.runs import RUNS, depot, run
 
 VERSIONS = sorted((Path(__file__).parents[1] / "stored").iterdir())
-REMEMBER_THEIR_CUTS = [name for name in RUNS if name.startswith(("lshaped", "nested", "dantzig"))]
+STABILIZED = [
+    name for name in RUNS if name.startswith(("lshaped", "dantzig")) and "tree" not in name
+]
+SAVE_WORK = [*STABILIZED, "dantzig-wolfe-tree", "nested", "nested-aggregate", "sddp", "estimate"]
 
 
 @pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
@@ -46,8 +49,14 @@ def test_a_checkpoint_resumes(stored, name):
     assert result.status == then["status"]
     is_rough = name in ("sampling", "estimate", "myopic")
     assert result.objective == pytest.approx(then["objective"], rel=0.02 if is_rough else 2 * gap)
-    if name in (*REMEMBER_THEIR_CUTS, "sddp", "estimate"):
-        assert result.iterations < run(name).iterations
+
+
+@pytest.mark.parametrize("name", SAVE_WORK)
+def test_a_checkpoint_saves_iterations(stored, name):
+    """A stabiliser starts afresh, and on runs this short its luck can outweigh the cuts."""
+    plain = {"stabilize": "none"} if name in STABILIZED else {}
+    resumed = run(name, checkpoint=stored / "checkpoints" / name, resume=True, **plain)
+    assert resumed.iterations < run(name, **plain).iterations
 
 
 def test_a_result_folder_gives_its_decision(stored):
