@@ -44,13 +44,15 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 @contextmanager
 def _reading(place: str) -> Iterator[None]:
     """JSON keeps no lines, so a message names the way to the fault."""
-    try:
-        with within(place):
+    with within(place):
+        try:
             yield
-    except KeyError as error:
-        raise InputError(f"{place}: {error} is missing") from None
-    except (TypeError, AttributeError, ValueError, OverflowError):
-        raise InputError(f"{place}: a value has another type than the schema gives") from None
+        except InputError:
+            raise
+        except KeyError as error:
+            raise InputError(f"{error} is missing") from None
+        except (TypeError, AttributeError, ValueError, OverflowError):
+            raise InputError("a value has another type than the schema gives") from None
 
 
 def _as_version_1(document: Any) -> Any:

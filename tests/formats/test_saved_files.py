@@ -222,7 +222,7 @@ def test_a_refused_file_is_closed_at_once(write):
         pardecomp.read(folder)
     files = [own for own in gc.get_objects() if type(own) is io.BufferedReader and not own.closed]
     assert "NOWHERE" in str(refusal.value)
-    assert [own for own in files if str(folder) in str(own.name)] == []
+    assert [own for own in files if str(folder) in str(getattr(own, "name", ""))] == []
 
 
 def test_a_decision_may_have_its_values_first_but_must_have_some(tmp_path):
