@@ -25,6 +25,7 @@ QUICK: dict[str, Any] = {
 
 _EXACT = 1e-9  # relative
 _MOST_BRANCHES = 300
+_FAR = 1e5  # integers that start further out are counted from there, as tolerances are absolute
 
 
 @dataclass
@@ -49,6 +50,11 @@ def solve_mip(
     **settings: Setting,
 ) -> Found:
     """`gaps` are the relative and the absolute one. Either suffices, as does a bound `enough`."""
+    origin = np.clip(0.0, program.lower, program.upper).round()
+    if (origin := np.where(program.integer & (np.abs(origin) > _FAR), origin, 0.0)).any():
+        near = solve_mip(_seen_from(origin, program), gaps, seconds, stop_when, enough, **settings)
+        values = None if near.values is None else near.values + origin
+        return replace(near, values=values, runners_up=[own + origin for own in near.runners_up])
     found, deadline = Found(), time.perf_counter() + seconds
     settings |= {"presolve": "on", "mip_rel_gap": gaps[0], "mip_abs_gap": gaps[1]}
     branches = [(-math.inf, program)]
@@ -94,6 +100,16 @@ def optimum(program: LinearProgram) -> tuple[float, Floats | None]:
         return math.inf if verdict == Verdict.INFEASIBLE else -math.inf, None
     solution = solver.solution()
     return solution.objective, solution.values.clip(program.lower, program.upper)
+
+
+def _seen_from(origin: Floats, program: LinearProgram) -> LinearProgram:
+    return replace(
+        program,
+        lower=program.lower - origin,
+        upper=program.upper - origin,
+        rhs=program.rhs - program.matrix @ origin,
+        constant=program.constant + float(program.cost @ origin),
+    )
 
 
 def _offer(found: Found, program: LinearProgram, values: Floats | None) -> None:

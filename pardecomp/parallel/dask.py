@@ -7,7 +7,7 @@ import signal
 import sys
 import time
 from collections.abc import Collection, Iterator, Sequence
-from types import ModuleType
+from importlib.machinery import ModuleSpec
 from typing import Any
 
 from pardecomp.errors import InputError, SolverError
@@ -30,7 +30,10 @@ class _Actor:
         self._worker = Worker(number, threads)
 
     def execute(self, call: bytes, order: bytes) -> bytes:
-        return pickle.dumps(self._worker.execute(pickle.loads(call), pickle.loads(order)))
+        try:
+            return pickle.dumps(self._worker.execute(pickle.loads(call), pickle.loads(order)))
+        except Exception as error:  # which would otherwise pass for the loss of this worker
+            return pickle.dumps(Report.of_failure(error))
 
 
 class DaskTeam(Team):
@@ -93,7 +96,11 @@ class DaskTeam(Team):
             raise SolverError(f"the link to the Dask scheduler is lost: {error}") from None
 
     def _exchange(self, call: Call, orders: dict[int, Order]) -> Report:
-        """A worker that fails to answer, or that the scheduler has given up, leaves the team."""
+        """A worker that fails to answer, or that the scheduler has given up, leaves the team.
+
+        Every worker is told, even if the run is stopping. Released shards are always waited for,
+        as their states exist nowhere else.
+        """
         import cloudpickle
 
         if not self._actors:
@@ -102,7 +109,7 @@ class DaskTeam(Team):
         known = [address for address, _ in self._actors.values()]
         report, packed = Report(Sum(len(call.shards))), cloudpickle.dumps(call)
         roll_call = time.monotonic() + _ROLL_CALL_SECONDS
-        while calls and not self.should_stop() and not report.error:
+        while calls:
             for worker, pending in list(calls.items()):
                 try:
                     if pending is None:
@@ -117,6 +124,8 @@ class DaskTeam(Team):
                     del calls[worker], self._actors[worker]
             if call.shards:
                 self._run_errand()
+            if report.error or (call.shards and self.should_stop()):
+                break
             if calls and time.monotonic() > roll_call:
                 present, roll_call = self._addresses(), time.monotonic() + _ROLL_CALL_SECONDS
                 for worker in [w for w in calls if self._actors[w][0] not in present]:
@@ -138,17 +147,17 @@ class DaskTeam(Team):
     def _start_cluster(self) -> Any:
         from distributed import Client, LocalCluster
 
-        with _without_main_module():
-            cluster = LocalCluster(
-                n_workers=self._wanted,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                worker_dashboard_address=None,
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
+        self._resources.enter_context(_without_main_module())  # for restarted workers too
+        cluster = LocalCluster(
+            n_workers=self._wanted,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            worker_dashboard_address=None,
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
         self._resources.enter_context(cluster)
         client = self._resources.enter_context(Client(cluster, set_as_default=False))
         client.run(_leave_interrupts_to_the_master)
@@ -157,13 +166,13 @@ class DaskTeam(Team):
 
 @contextlib.contextmanager
 def _without_main_module() -> Iterator[None]:
-    """A spawned process runs the user's script again, unless it cannot tell which that is."""
+    """A spawned process runs the user's script again, unless that calls itself `__main__`."""
     main = sys.modules["__main__"]
-    sys.modules["__main__"] = ModuleType("__main__")
+    spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
     try:
         yield
     finally:
-        sys.modules["__main__"] = main
+        main.__spec__ = spec
 
 
 def _leave_interrupts_to_the_master() -> None:

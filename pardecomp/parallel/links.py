@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from pardecomp.model.arrays import Ints
+from pardecomp.parallel.worker import portable
 
 _CHUNK = 2**30  # bytes; before MPI 4, no message may reach twice that
 _FIRST_BROADCAST = 4096  # bytes, which hold a length and, mostly, the whole message
@@ -32,6 +33,8 @@ class Links:
 
     That clock runs while this thread computes, and not while it waits or lacks a core. A message
     sets it forward to when it would arrive. So it gives the critical path of the run so far.
+
+    What cannot be pickled or unpickled arrives as that error, so that nobody is left waiting.
     """
 
     def __init__(self, world: Any, status: Any, threads: int) -> None:
@@ -119,7 +122,10 @@ class Links:
 
     def _packed(self, message: Any) -> memoryview:
         buffer = io.BytesIO()
-        pickle.dump(message, buffer, pickle.HIGHEST_PROTOCOL)
+        try:
+            pickle.dump(message, buffer, pickle.HIGHEST_PROTOCOL)
+        except Exception as error:
+            return self._packed(portable(error))
         buffer.write(_STAMP.pack(self.path_seconds()))
         return buffer.getbuffer()
 
@@ -127,4 +133,7 @@ class Links:
         (sent,) = _STAMP.unpack(body[-_STAMP.size :])
         arrival = sent + hops * (LATENCY + len(body) / BANDWIDTH)
         self._offset += max(0.0, arrival - self.path_seconds())
-        return pickle.loads(body)
+        try:
+            return pickle.loads(body)
+        except Exception as error:
+            return portable(error)

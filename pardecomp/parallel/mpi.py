@@ -1,7 +1,9 @@
 """A team of MPI ranks. Rank 0 is the master, and owns shards too unless it is dedicated."""
 
+import pickle
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -10,7 +12,6 @@ from pardecomp.parallel.alarm import Alarm
 from pardecomp.parallel.launcher import launched_rank, launched_size
 from pardecomp.parallel.links import Links
 from pardecomp.parallel.pulse import Pulse
-from pardecomp.parallel.sums import Sum
 from pardecomp.parallel.team import Team
 from pardecomp.parallel.worker import Call, Order, Report, Worker, portable
 
@@ -54,6 +55,7 @@ class MpiTeam(Team):
         clock = time.thread_time if links.is_crowded else time.perf_counter
         self._worker, self._alarm = Worker(links.rank, threads, clock), Alarm(links)
         self._pulse = Pulse(links, is_on=load_mpi().Query_thread() == load_mpi().THREAD_MULTIPLE)
+        self._is_in_round = False
         links.while_waiting = self._watch
 
     def lead(self, job: Callable[[], _Outcome], warm_up: Callable[[], object] = bool) -> _Outcome:
@@ -68,7 +70,8 @@ class MpiTeam(Team):
         try:
             outcome = job()
         except BaseException as error:
-            self._dismiss(_Farewell(None, portable(error)))
+            if not self._is_in_round:
+                self._dismiss(_Farewell(None, portable(error)))
             raise
         self._dismiss(_Farewell(outcome, None))
         return outcome
@@ -88,39 +91,60 @@ class MpiTeam(Team):
 
     def _exchange(self, call: Call, orders: dict[int, Order]) -> Report:
         self._require_pulse()
-        own = orders.pop(0, Order())
-        self._links.broadcast((call, set(orders)))
-        for rank, order in orders.items():
-            self._links.send(order, rank)
-        return self._work(call, own, self._run_errand if call.shards else bool)
+        if self._is_in_round:
+            raise SolverError("the ranks were left in the middle of a round")
+        own, sealed = orders.pop(0, Order()), pickle.dumps(call, pickle.HIGHEST_PROTOCOL)
+        with self._round_or_abort():
+            self._links.broadcast((sealed, set(orders)))
+            for rank, order in orders.items():
+                self._links.send(order, rank)
+            return self._work(call, own, self._run_errand if call.shards else bool)
+
+    @contextmanager
+    def _round_or_abort(self) -> Iterator[None]:
+        """A round that is left, as on a second Ctrl-C, cannot be taken up again."""
+        self._is_in_round = True
+        try:
+            yield
+        except BaseException:
+            _abort_on_exit()
+            raise
+        self._is_in_round = False
 
     def _masters_load(self) -> float:
         return self._errand_seconds if self._errand and not self._first_worker else 0.0
 
     def _serve(self) -> _Farewell:
         links = self._links
-        while not isinstance(message := links.broadcast(), _Farewell):
-            call, addressees = message
-            report = self._work(call, links.receive(0) if links.rank in addressees else Order())
-            links.send(report, links.parent)
-        return message
+        with self._round_or_abort():
+            while isinstance(message := links.broadcast(), tuple):
+                sealed, addressees = message
+                order = links.receive(0) if links.rank in addressees else Order()
+                links.send(self._work(sealed, order), links.parent)
+        return message if isinstance(message, _Farewell) else _Farewell(None, message)
 
     def _dismiss(self, farewell: _Farewell) -> None:
         self._require_pulse()
         self._links.broadcast(farewell)
         self.close()
 
-    def _work(self, call: Call, order: Order, errand: Callable[[], object] = bool) -> Report:
+    def _work(
+        self, call: Call | bytes, order: Order | Exception, errand: Callable[[], object] = bool
+    ) -> Report:
         """This rank's part of a round, with that of the ranks below it."""
         self._alarm.round += 1
         try:
-            report = self._worker.execute(call, order, self._is_alarmed, errand)
+            if isinstance(order, Exception):
+                raise order
+            opened = pickle.loads(call) if isinstance(call, bytes) else call
+            report = self._worker.execute(opened, order, self._is_alarmed, errand)
         except BaseException as error:  # even an interrupt must not leave the others waiting
-            report = Report(Sum(len(call.shards)), error=portable(error))
+            report = Report.of_failure(error)
         if report.error:
             self._alarm.sound()
         for child in self._links.children:
-            report.absorb(self._links.receive(child))
+            heard = self._links.receive(child)
+            report.absorb(heard if isinstance(heard, Report) else Report.of_failure(heard))
         return report
 
     def _is_alarmed(self) -> bool:
@@ -134,11 +158,16 @@ class MpiTeam(Team):
 
     def _require_pulse(self) -> None:
         if self._pulse.complaint:
-            from mpi4py.run import set_abort_status
-
-            set_abort_status(1)  # finalising would wait for the silent rank
+            _abort_on_exit()
             self._pulse.is_heard = True
             raise SolverError(self._pulse.complaint)
+
+
+def _abort_on_exit() -> None:
+    """Finalising would wait for ranks that will never come."""
+    from mpi4py.run import set_abort_status
+
+    set_abort_status(1)
 
 
 def library_version() -> str:

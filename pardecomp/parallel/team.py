@@ -39,7 +39,7 @@ class Team(ABC):
         self.deadline = math.inf  # on the clock of `time.perf_counter`
         self.tell: Callable[[str], None] = lambda _: None
         self._workload: Workload | None = None
-        self.loads = 0  # how many workloads there have been
+        self.loads = self.losses = 0  # how many workloads there have been, and losses of workers
         self._shares: Shares | None = None
         self._owners: Ints = np.zeros(0, np.int32)
         self._expected = np.zeros(0)  # each shard's seconds; NaN until it has answered
@@ -137,6 +137,8 @@ class Team(ABC):
 
     def _round(self, call: Call, messages: Mapping[int, Any]) -> Any:
         start, path, asked = time.perf_counter(), self.path_seconds(), as_index(call.shards)
+        if self.should_stop():
+            raise CutShortError  # what the workers have yet to be told keeps for a later round
         self._rebalance(asked)
         report = self._carry_out(call, messages)
         seconds = np.zeros(len(asked))
@@ -161,17 +163,18 @@ class Team(ABC):
             call.workload, call.owners = news.workload, news.owners
             call.seconds_left = self.deadline - time.perf_counter()
             whole.absorb(self._exchange(call, orders))
+            if has_losses := before != self._workers():
+                self._replace_lost(before)
             if whole.error:
                 raise whole.error
-            if before == self._workers():
+            if not has_losses:
                 return whole
-            self._replace_lost(before)
             unanswered = as_index(call.shards)
             unanswered[whole.places] = NO_SHARD
             call = replace(call, shards=unanswered.tolist())
 
     def _replace_lost(self, before: Sequence[int]) -> None:
-        workers = self._workers()
+        workers, self.losses = self._workers(), self.losses + 1
         orphans = np.flatnonzero(~np.isin(self._owners, workers))
         self._owners[orphans] = np.resize(workers, len(orphans))
         are_all_new = not set(workers) & set(before)

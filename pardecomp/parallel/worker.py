@@ -69,6 +69,10 @@ class Report:
     released: dict[int, Any] = field(default_factory=dict)
     error: Exception | None = None
 
+    @classmethod
+    def of_failure(cls, error: BaseException) -> "Report":
+        return cls(Sum(0), error=portable(error))
+
     def absorb(self, other: "Report") -> None:
         self.replies.absorb(other.replies)
         self.places = np.concatenate([self.places, other.places])

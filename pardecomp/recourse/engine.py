@@ -21,6 +21,7 @@ from pardecomp.recourse.sizing import is_large
 
 POOL_SLOTS = 100
 _PRIMAL_TOLERANCE = 1e-8  # in the user's units, and in the scaled ones if that is tighter
+_NOISE = 1e-11  # in an integer; any more could switch on a big M some rows away
 _DUAL_TOLERANCE = 1e-8  # for costs of size 1 and up; smaller costs get less
 
 
@@ -84,7 +85,7 @@ class LoadedEngine:
         reach = np.zeros(0)
         if len(columns):
             reach = np.maximum(program.matrix.transposed.row_sizes(), np.abs(program.cost))[columns]
-        wholeness = 10 * _PRIMAL_TOLERANCE / np.maximum(reach, 1.0)
+        wholeness = np.minimum(10 * _PRIMAL_TOLERANCE / np.maximum(reach, 1.0), _NOISE)
         return new_search(columns, 1 / self.column_scale[columns], wholeness, program.columns)
 
     def _valid_between_nodes(self) -> int:

@@ -221,3 +221,40 @@ def test_a_master_in_highs_that_stops_once_the_gap_is_closed_keeps_true_bounds(s
     if whole.status == "optimal":
         slack = 1e-5 * (1 + abs(whole.objective))
         assert result.lower_bound - slack <= whole.objective <= result.upper_bound + slack
+
+
+def test_an_integer_is_whole_beside_a_big_m_two_rows_away():
+    rows = [[-1, 1, 0, 0, 0], [0, 1, -4000, 0, 0], [0, 0, 1, -4000, 0], [0, 0, 0, 1, -1]]
+    model = pardecomp.Problem.from_arrays(
+        [2, -1, 0, 0, 1], rows, row_upper=0, upper=[1, *[np.inf] * 3, 1], integer=[1, 0, 0, 0, 1]
+    )
+    problem = model.with_stages("c0").with_scenarios({"r0": np.linspace(0.2, 0.9, 20)})
+    assert pardecomp.solve(problem, method="lshaped").objective == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("method", ["lshaped", "extensive"])
+@pytest.mark.parametrize(("origin", "seed"), [(1e7, 5), (1e7, 17), (1e7, 217), (1e8, 13)])
+def test_integers_far_from_zero(method, origin, seed):
+    rng = np.random.default_rng(seed)
+    height, width = rng.integers(1, 4), rng.integers(3, 6)
+    matrix, cost = rng.integers(-7, 8, (height, width)), rng.integers(-5, 6, width)
+    cost[-1] -= cost.sum()  # so that the origin costs nothing
+    points = np.indices([4] * width).reshape(width, -1).T
+    room, sums = rng.choice([0, np.inf], height), points @ matrix.T
+    limits = sums[rng.integers(len(points), size=6)]
+    best = [(points @ cost)[((sums <= own) & (own - sums <= room)).all(1)].min() for own in limits]
+    model = pardecomp.Problem.from_arrays(
+        [1000, *cost],
+        np.c_[np.ones(height), matrix],
+        -room,
+        0,
+        lower=[0, *[origin] * width],
+        upper=[1, *[origin + 3] * width],
+        integer=True,
+    )
+    table = np.tile(limits, (4, 1)) + origin * matrix.sum(1)
+    problem = model.with_stages("c0").with_scenarios(
+        {f"r{i}": own for i, own in enumerate(table.T)}
+    )
+    result = pardecomp.solve(problem, method=method)
+    assert result.objective == pytest.approx(np.mean(best), abs=1e-4)

@@ -7,7 +7,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 import pardecomp
+from pardecomp.errors import CutShortError
+from pardecomp.parallel.dask import DaskTeam
 from tests.commands import needs_mpi, run, run_json
+from tests.parallel.workloads import Echoes
 
 HYDRO = {"stages": 5, "reservoirs": 2}
 
@@ -39,6 +42,64 @@ def test_a_killed_dask_workers_shards_are_rebuilt(client, capsys, method, victim
     )
     assert "A worker was lost" in capsys.readouterr().err
     assert client.submit(abs, -1).result() == 1
+
+
+def test_prices_survive_a_lost_worker_whose_successor_skips_the_script(tmp_path):
+    (path := tmp_path / "script.py").write_text("""
+import os, signal, pardecomp
+from pardecomp.methods.nested.messages import Mode
+from pardecomp.parallel.dask import DaskTeam
+print("start", flush=True)
+ask, victims = DaskTeam.ask_each, []
+def ask_each(team, messages):
+    if not victims and next(iter(messages.values())).mode == Mode.PRICES:
+        victims.extend(team._client.run(os.getpid).values())
+        for pid in victims:
+            os.kill(pid, signal.SIGKILL)
+    return ask(team, messages)
+DaskTeam.ask_each = ask_each
+result = pardecomp.solve(pardecomp.read("example:farmer"), method="lshaped", nodes=True, workers=2)
+print(len(victims), result.nodes[1].duals["feed_wheat"].round(6).tolist())
+""")
+    assert run(program=[path]).stdout == "start\n2 [-170.0, -170.0, -170.0]\n"
+
+
+@pytest.mark.parametrize("moment", ["load", "move"])
+def test_a_stop_loses_nothing_that_dasks_workers_were_yet_to_be_told(client, monkeypatch, moment):
+    client.wait_for_workers(2)
+    team = DaskTeam(1, workers=2, scheduler=None, client=client)
+    team.load(Echoes(4), lambda shard: 100 * shard)
+    if moment == "move":
+        team.ask(0)
+        monkeypatch.setattr("pardecomp.parallel.balance.moves", lambda *_: {0: 1})
+    team.should_stop = lambda: moment == "load" or team.shards_moved > 0
+    with pytest.raises(CutShortError):
+        team.ask(0)
+    with team.unhurried():
+        assert team.ask(1) == [1, 101, 201, 301]
+    team.close()
+
+
+@needs_mpi
+def test_a_second_interrupt_ends_ranks_that_are_in_a_round():
+    script = """
+import os, signal, time
+from pardecomp.parallel.mpi import MpiTeam
+class Slow:
+    shards = 2
+    def create(self, shard, share): ...
+    def answer(self, shard, state, master):
+        if shard:
+            time.sleep(0.3)
+            os.kill(master, signal.SIGINT)
+            time.sleep(0.3)
+        return bytes(2**22)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+team = MpiTeam(1, workers=None, dedicated_master=False)
+team.lead(lambda: (team.load(Slow()), team.ask(os.getpid())))
+"""
+    done = run(ranks=2, program=["-c", script])
+    assert (done.returncode != 0, "KeyboardInterrupt" in done.stderr) == (True, True)
 
 
 def test_repeated_solves_leak_nothing():

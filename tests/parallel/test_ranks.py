@@ -1,6 +1,7 @@
 """Run by every rank of `mpiexec pytest --only-mpi`."""
 
 import time
+from threading import Lock
 
 import pytest
 
@@ -58,6 +59,24 @@ def test_an_error_on_one_rank_cuts_the_round_short_on_all():
     with pytest.raises(pardecomp.SolverError, match="shard 1 fails"):
         ranks.lead(job)
     assert time.perf_counter() - start < 60  # the whole round would take 100 s
+
+
+class Unloadable:
+    def __reduce__(self):
+        return int, ("no number",)
+
+
+@pytest.mark.parametrize("way", ["share", "message"])
+@pytest.mark.parametrize(("thing", "cause"), [(Lock(), "pickle"), (Unloadable(), "no number")])
+def test_what_cannot_travel_is_an_error_on_every_rank(way, thing, cause):
+    ranks = team(dedicated_master=True)
+
+    def job():
+        ranks.load(Echoes(4), lambda _: [thing] * (way == "share"))
+        ranks.ask([thing] * (way == "message"))
+
+    with pytest.raises((pardecomp.SolverError, TypeError), match=cause):
+        ranks.lead(job)
 
 
 def test_shards_leave_a_slow_rank_with_their_state():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pardecomp.errors import CutShortError, InputWarning
+from pardecomp.errors import CutShortError, InputWarning, SolverError
 from pardecomp.master.restricted import Master
 from pardecomp.master.stabilizers import TrustRegion
 from pardecomp.methods.lshaped.loop import LShaped
@@ -48,22 +48,17 @@ def complete_policy(problem: Problem, run: Run) -> list[Records]:
     fix = with_fixed_integers if run.is_closed else with_first_stage
     fixed = without_lags(fix(problem, decision))
     is_rough = run.is_closed and run.target > EXACT_GAP
-    aside = run.aside(gap=run.target * is_rough, max_iterations=None, cuts="auto")
-    tiers = [replace(own, keeps_duals=True) for own in tiers_for(fixed, aside, share=False)]
-    root = plant(tiers, protocol_layer("fast"), aside)
-
-    def is_good(cost: float) -> bool:
-        if is_rough:
-            return cost <= run.upper or cost - run.lower <= run.target * run.scale_at(cost)
-        return cost <= max(run.upper, aside.upper) + aside.tolerance
-
-    try:
-        if problem.stages == 2:
-            found = _two_stages(root, fixed, decision, aside)
-        else:
-            found = _many_stages(root, fixed, decision, is_good, aside)
-    except CutShortError:
-        return []
+    losses = None
+    while losses != run.team.losses:  # a lost worker takes the duals behind its cuts with it
+        losses = run.team.losses
+        aside = run.aside(gap=run.target * is_rough, max_iterations=None, cuts="auto")
+        try:
+            found = _solved_again(fixed, decision, run, aside, is_rough=is_rough)
+        except CutShortError:
+            return []
+        except SolverError:
+            if losses == run.team.losses:
+                raise
     if found is None:
         return []
     if found.cost - aside.lower > 2 * max(run.tolerance, aside.tolerance):
@@ -77,6 +72,22 @@ def complete_policy(problem: Problem, run: Run) -> list[Records]:
         own._replace(duals=_given_the_node(prices, level.probabilities))
         for own, prices, level in zip(found.records, found.prices, fixed.levels(), strict=True)
     ]
+
+
+def _solved_again(
+    problem: Problem, decision: Floats, run: Run, aside: Run, *, is_rough: bool
+) -> _Solution | None:
+    tiers = [replace(own, keeps_duals=True) for own in tiers_for(problem, aside, share=False)]
+    root = plant(tiers, protocol_layer("fast"), aside)
+
+    def is_good(cost: float) -> bool:
+        if is_rough:
+            return cost <= run.upper or cost - run.lower <= run.target * run.scale_at(cost)
+        return cost <= max(run.upper, aside.upper) + aside.tolerance
+
+    if problem.stages == 2:
+        return _two_stages(root, problem, decision, aside)
+    return _many_stages(root, problem, decision, is_good, aside)
 
 
 def _given_the_node(prices: Floats, probabilities: Floats) -> Floats:

@@ -11,15 +11,16 @@ import numpy as np
 from pardecomp.lp.basis import AT_LOWER, AT_UPPER
 from pardecomp.recourse.kernel.pivot import INFEASIBLE, OPTIMAL, UNDECIDED
 from pardecomp.recourse.kernel.simplex import FACTORS, optimize
+from pardecomp.recourse.kernel.sparse import NONE
 from pardecomp.recourse.kernel.tableau import Lp, Tableau
 from pardecomp.recourse.native.interface import Flags, Indices, Reals, kernel
 
 GAP = 1e-10
 """Relative to 1 plus the objective's size."""
 
-_NONE = -1
 _DOWN, _UP, _SPENT = range(3)
 _ZERO = 1e-11  # in a row that proves infeasibility
+_MARGIN, _ROUNDING = 1e-8, 1e-13  # by which it must be missed: at least, and of its terms' sizes
 
 
 class Search(NamedTuple):
@@ -28,7 +29,7 @@ class Search(NamedTuple):
     integers: int
     column: Indices
     unit: Reals  # what 1 is in the scaled LP
-    wholeness: Reals  # the distance from a whole number that changes no row by much
+    wholeness: Reals  # the distance from a whole number that is only rounding
     gains: Reals  # by integer and direction: the objective's rises for each unit, added up
     trials: Reals
     gap: Reals  # one number: by how much a solution must improve on the best to be sought
@@ -60,12 +61,12 @@ def branch(
         search.gains[k], search.trials[k] = 0.0, 0.0
     best, cutoff, depth = math.inf, math.inf, 0
     for _ in range(most_nodes):
-        chosen = _choose(tableau, search) if objective < cutoff else _NONE
-        if chosen == _NONE and objective < cutoff:
+        chosen = _choose(tableau, search) if objective < cutoff else NONE
+        if chosen == NONE and objective < cutoff:
             best, cutoff = objective, objective - max(search.gap[0], GAP * (1 + abs(objective)))
             for j in range(lp.matrix.columns):
                 search.best[j] = tableau.value[j]
-        if chosen == _NONE:
+        if chosen == NONE:
             depth = _backtrack(lp, search, depth, cutoff)
             if depth == 0:
                 return OPTIMAL if best < math.inf else INFEASIBLE, best
@@ -88,7 +89,7 @@ def branch(
 @kernel
 def _choose(tableau: Tableau, search: Search) -> int:
     """The fractional integer whose two branches promise the largest product of gains."""
-    chosen, highest, gains, trials = _NONE, -1.0, 1e-6, 1e-6
+    chosen, highest, gains, trials = NONE, -1.0, 1e-6, 1e-6
     for k in range(2 * search.integers):
         gains, trials = gains + search.gains[k], trials + search.trials[k]
     for k in range(search.integers):
@@ -113,7 +114,7 @@ def _can_split(lp: Lp, tableau: Tableau, search: Search, k: int) -> bool:
 @kernel
 def _descend(lp: Lp, tableau: Tableau, search: Search, depth: int, k: int, bound: float) -> int:
     level = tableau.value[search.column[k]] / search.unit[k]
-    _record(lp, search, depth, k)
+    _remember_bounds(lp, search, depth, k)
     search.level[depth], search.bound[depth] = level, bound
     search.direction[depth] = _UP if level - np.floor(level) >= 0.5 else _DOWN
     _restrict(lp, search, depth, search.direction[depth])
@@ -134,7 +135,7 @@ def _backtrack(lp: Lp, search: Search, depth: int, cutoff: float) -> int:
 
 
 @kernel
-def _record(lp: Lp, search: Search, at: int, k: int) -> None:
+def _remember_bounds(lp: Lp, search: Search, at: int, k: int) -> None:
     j = search.column[k]
     search.changed[at], search.direction[at] = k, _SPENT
     search.old_lower[at], search.old_upper[at] = lp.limits.lower[j], lp.limits.upper[j]
@@ -166,7 +167,7 @@ def _fix_by_reduced_costs(lp: Lp, tableau: Tableau, search: Search, depth: int, 
         if lower[j] < upper[j] and abs(tableau.reduced[j]) * search.unit[k] > room + 1e-7:
             is_at_lower = tableau.status[j] == AT_LOWER and tableau.reduced[j] > 0
             if is_at_lower or (tableau.status[j] == AT_UPPER and tableau.reduced[j] < 0):
-                _record(lp, search, depth, k)
+                _remember_bounds(lp, search, depth, k)
                 lower[j] = upper[j] = tableau.value[j]
                 depth += 1
     return depth
@@ -176,14 +177,16 @@ def _fix_by_reduced_costs(lp: Lp, tableau: Tableau, search: Search, depth: int, 
 def _is_proved(lp: Lp, tableau: Tableau) -> bool:
     """Whether `inverse_row` mixes the original rows into one that the bounds cannot meet."""
     multipliers, columns = tableau.inverse_row.value, lp.matrix.by_column
-    least = most = 0.0
+    least = most = size = 0.0
     for i in range(lp.matrix.rows):
         least = most = least - multipliers[i] * lp.limits.rhs[i]
+        size += abs(multipliers[i] * lp.limits.rhs[i])
     for j in range(lp.matrix.columns + lp.matrix.rows):
         entry = 0.0
         for k in range(columns.start[j], columns.start[j + 1]):
-            entry += multipliers[columns.place[k]] * columns.value[k]
+            term = multipliers[columns.place[k]] * columns.value[k]
+            entry, size = entry + term, size + abs(term * tableau.value[j])
         if abs(entry) > _ZERO:
             least += entry * (lp.limits.lower[j] if entry > 0 else lp.limits.upper[j])
             most += entry * (lp.limits.upper[j] if entry > 0 else lp.limits.lower[j])
-    return least > 1e-8 or most < -1e-8
+    return max(least, -most) > _MARGIN + _ROUNDING * size

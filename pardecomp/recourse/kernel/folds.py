@@ -42,7 +42,12 @@ def fold(lp: Lp, folding: Folding) -> bool:
             limits.upper[j], folding.upper_source[j] = high, k
     crossings = 0
     for j in range(lp.matrix.columns):
-        crossings += limits.lower[j] > limits.upper[j] + lp.primal_tolerance[j]
+        tolerance = lp.primal_tolerance[j]
+        if folding.lower_source[j] != _OWN:
+            tolerance = min(tolerance, lp.primal_tolerance[size + folding.lower_source[j]])
+        if folding.upper_source[j] != _OWN:
+            tolerance = min(tolerance, lp.primal_tolerance[size + folding.upper_source[j]])
+        crossings += limits.lower[j] > limits.upper[j] + tolerance
         limits.upper[j] = max(limits.upper[j], limits.lower[j])
     return crossings == 0
 
