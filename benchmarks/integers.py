@@ -1,6 +1,7 @@
-"""Integer recourse: pardecomp on all cores, beside HiGHS's extensive form and SCIP's Benders."""
+"""Integer recourse: pardecomp on all cores, then HiGHS's extensive form beside SCIP's Benders."""
 
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from harness import PARDECOMP, Timing, header, parser, row, timed, warm_up
@@ -31,12 +32,10 @@ def main() -> None:
     for name in arguments.names:
         source, gap = arguments.smps / "siplib" / name, GAPS[name]
         ours = timed([*PARDECOMP, "solve", source, "--gap", gap, "--json"], arguments.limit)
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as both:
             files, whole = peer_files(source, Path(scratch), None)
-            peers = [
-                timed([*PEER, peer, path, gap], arguments.ratio * ours.seconds)
-                for peer, path in (("choose", whole), ("scip", files))
-            ]
+            commands = [*PEER, "choose", whole, gap], [*PEER, "scip", files, gap]
+            peers = list(both.map(timed, commands, [arguments.ratio * ours.seconds] * 2))
         method = ours.output["method"] if ours.output else ""
         row(name, f"{gap:g}", method, *map(cell, (ours, *peers)))
 
