@@ -177,6 +177,10 @@ def test_limits_are_met_before_parsing(tmp_path):
     path.write_text("{" + ",".join(f'"k{k}":1' for k in [*range(40_000), 39_999]) + "}")
     with pytest.raises(InputError, match="'k39999' comes twice"):
         pardecomp.read(path)
+    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as book:
+        book.writestr("xl/worksheets/a.xml", '<c r="BBBBBB4" t="e"><v>#N/A</v></c>')
+    with pytest.raises(InputError, match="may have 18,278 columns"):
+        read_table(tmp_path / "a.xlsx", SHOP)
     with zipfile.ZipFile(tmp_path / "a.ods", "w") as book:
         book.writestr(
             "content.xml",

@@ -77,7 +77,9 @@ def test_tiny_probabilities_do_not_spoil_the_extensive_form():
     assert_public_solved("posts/sgpf5y6", solve_public("posts/sgpf5y6", method="extensive"))
 
 
-@pytest.mark.parametrize("name", ["scip/4node1", "dsp/farmer"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("scip/4node1", marks=pytest.mark.slow), "dsp/farmer"]
+)
 def test_extensive_with_integers(name):
     assert_public_solved(name, solve_public(name, method="extensive"))
 

@@ -16,6 +16,7 @@ from pardecomp.model.limits import require_room
 
 MAX_CELLS = 200_000_000
 MAX_ODS_CELLS = 100_000_000  # calamine's own limit
+_MAX_COLUMNS = 18_278  # what three letters can name; Excel itself stops at 16,384
 _PARQUET, _INDEX = b"PAR1", "__index_level_0__"
 _REFERENCE = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>]*[^/]>')
 _ERROR = re.compile(rb'<c r="([A-Z]+)(\d+)"[^<>]* t="e"[^<>]*>(?:<f[^<]*(?:</f>)?)?<v>([^<]+)')
@@ -139,6 +140,8 @@ def _require_room(path: Path) -> None:
         for name in (own for own in zipped.namelist() if "worksheets/" in own):
             cells = _REFERENCE.findall(zipped.read(name)) or [(b"A", b"1")]
             letters = max((own for own, _ in cells), key=lambda own: (len(own), own))
+            if _column_number(letters) > _MAX_COLUMNS:
+                raise InputError(f"{path}: an .xlsx sheet may have {_MAX_COLUMNS:,} columns")
             if _column_number(letters) * max(int(row[:12]) for _, row in cells) > MAX_CELLS:
                 raise InputError(f"{path}: a sheet may span {MAX_CELLS:,} cells")
 
