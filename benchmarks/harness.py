@@ -67,7 +67,9 @@ def median(runs: list[Timing]) -> Timing:
 
 
 def warm_up() -> None:
-    timed([*PARDECOMP, "doctor"])  # it compiles the kernel
+    """As after an install: the modules are byte-compiled, and `doctor` compiles the kernel."""
+    timed([sys.executable, "-m", "compileall", "-q", Path(__file__).parents[1] / "pardecomp"])
+    timed([*PARDECOMP, "doctor"])
     solve("example:apl1p")
 
 

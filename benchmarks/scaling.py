@@ -93,6 +93,7 @@ def start_up(repeat: int) -> None:
     with tempfile.TemporaryDirectory() as empty:
         os.environ["PARDECOMP_CACHE"] = empty
         row("`solve example:apl1p`, compiling the kernel", f"{solve('example:apl1p').seconds:.1f}")
+        warm_up()
         row("`solve example:apl1p` again", f"{solve('example:apl1p', repeat=repeat).seconds:.2f}")
 
 
