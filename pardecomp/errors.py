@@ -37,12 +37,12 @@ def rows_text(names: Sequence[str]) -> str:
     return f"the row{'s' * (len(names) > 1)} {listing(names)}"
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], likeness: float = 0.6) -> str:
     """A hint at the known word nearest to a misspelt one, to append to a message."""
     import difflib
 
     by_folded = {name.casefold(): name for name in known}
-    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    nearest = difflib.get_close_matches(word.casefold(), by_folded, 1, likeness)
     return f"; did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
 
 

@@ -19,6 +19,7 @@ from pardecomp.model.problem import Problem
 
 def convert(problem: Problem, target: Path, *, keep: Collection[Path] = ()) -> list[Path]:
     """The target's suffix chooses the format. Returns the files written, never one of `keep`."""
+    written = _write(problem, target, keep)
     if problem.risk is not None and problem.risk[0]:
         warnings.warn(
             "the model's CVaR is not written; solve the files with "
@@ -26,11 +27,14 @@ def convert(problem: Problem, target: Path, *, keep: Collection[Path] = ()) -> l
             InputWarning,
             stacklevel=2,
         )
-    if target.suffix.lower() == ".json":
+    return written
+
+
+def _write(problem: Problem, target: Path, keep: Collection[Path]) -> list[Path]:
+    if (suffix := target.suffix.lower()) == ".json":
         _protect([target], keep)
         write_lines(target, [sof_text(problem)])
         return [target]
-    suffix, problem = target.suffix.lower(), _without_spaces(problem)
     if problem.needs_a_policy:
         raise InputError("this format holds neither a cycle nor a risk for each stage")
     if suffix != ".lp":
@@ -47,28 +51,12 @@ def convert(problem: Problem, target: Path, *, keep: Collection[Path] = ()) -> l
     return list(files)
 
 
-def _without_spaces(problem: Problem) -> Problem:
-    names = problem.names
-    rows, columns = (
-        [re.sub(r"\s", "_", name) for name in own] for own in (names.rows, names.columns)
-    )
-    if (rows, columns) != (list(names.rows), list(names.columns)):
-        if len(set(rows)) + len(set(columns)) < len(rows) + len(columns):
-            raise InputError("two names differ only in spaces and underscores; rename one")
-        warnings.warn("spaces in names are written as underscores", InputWarning, stacklevel=2)
-    objective = unused("_".join(names.objective.split()), rows)
-    return replace(
-        problem, names=replace(names, objective=objective, rows=tuple(rows), columns=tuple(columns))
-    )
-
-
 def _with_mps_names(problem: Problem) -> Problem:
     names = problem.names
-    objective, *rows = renamed((names.objective, *names.rows), mps_name, "row")
+    rows = tuple(renamed(names.rows, mps_name, "row"))
     columns = tuple(renamed(names.columns, mps_name, "column"))
-    return replace(
-        problem, names=replace(names, objective=objective, rows=tuple(rows), columns=columns)
-    )
+    objective = unused(mps_name(names.objective), rows)
+    return replace(problem, names=replace(names, objective=objective, rows=rows, columns=columns))
 
 
 def _protect(targets: Collection[Path], keep: Collection[Path]) -> None:

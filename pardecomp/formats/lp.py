@@ -7,11 +7,10 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
-from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
 
-from pardecomp.errors import InputError, InputWarning
+from pardecomp.errors import InputError, InputWarning, suggestion
 from pardecomp.formats.text import lines_of
 from pardecomp.model.builder import ProgramBuilder
 from pardecomp.model.problem import Problem, deterministic
@@ -102,9 +101,9 @@ class _Reader:
         is_new = kind == "word" and word not in self._builder.columns
         if not (is_new and word.isalpha() and line > before.line):
             return
-        for close in get_close_matches(word.lower(), [*_SECTIONS, "int"], 1, 0.8):
-            meant = "general" if close == "int" else close
-            raise self._error(f"{word!r} is no column of the model; did you mean {meant!r}?")
+        meant = "general" if word.lower() in ("int", "ints") else word  # lp_solve's name for it
+        if hint := suggestion(meant, _SECTIONS, likeness=0.8):
+            raise self._error(f"{word!r} is no column of the model{hint}")
         _warn(self._error(f"{word!r} is taken for a column, though nothing above uses it"))
 
     def _row(self) -> None:

@@ -20,6 +20,7 @@ def lp_name(name: str) -> str:
 
 
 def mps_name(name: str) -> str:
+    name = re.sub(r"\s", "_", name)
     return "_" + name if _NO_MPS_START.match(name) else name
 
 

@@ -93,6 +93,7 @@ class MpiTeam(Team):
         self._require_pulse()
         if self._is_in_round:
             raise SolverError("the ranks were left in the middle of a round")
+        # Pickled apart, so that a rank that cannot open the call still learns of its order.
         own, sealed = orders.pop(0, Order()), pickle.dumps(call, pickle.HIGHEST_PROTOCOL)
         with self._round_or_abort():
             self._links.broadcast((sealed, set(orders)))

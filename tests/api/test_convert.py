@@ -55,6 +55,7 @@ def named(*columns):
         (".lp", "x[1]", "x(1)"),
         (".lp", "a-b", "a_b~1"),
         (".mps", "*x", "_*x"),
+        *((suffix, "a b", "a_b~1") for suffix in (".lp", ".mps")),
     ],
 )
 def test_a_name_that_the_format_cannot_hold(suffix, name, written, tmp_path):

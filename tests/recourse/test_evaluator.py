@@ -118,3 +118,20 @@ def test_highs_takes_what_the_kernel_cannot(monkeypatch):
     evaluation = evaluator.evaluate(batch, state)
     assert evaluation.tally.highs == batch.nodes == expected.settled.sum()
     assert evaluation.objectives == pytest.approx(expected.objectives)
+
+
+@pytest.mark.parametrize("path", ["auto", "highs"])
+@pytest.mark.parametrize(("room", "is_feasible"), [(-5e-5, False), (5e-5, True)])
+def test_a_row_that_is_a_bound_keeps_its_own_tolerance(path, room, is_feasible):
+    """Short by 5e-5, the row moves its column's bound by just 5e-9."""
+    matrix = np.hstack([np.ones((250, 1)), 1e4 * np.eye(250)])
+
+    def build(first):
+        return pardecomp.Problem.from_arrays(np.ones(251), matrix, row_upper=[first] + [1] * 249)
+
+    problem = pardecomp.Problem.from_scenarios(build, [room, 1.0], first_stage="c0")
+    outcomes = problem.uncertainty.outcomes(1)
+    stage, state = Stage.of(problem, 1, outcomes.entries), np.zeros(1)
+    evaluator = Evaluator(stage, outcomes.mean(), path)
+    batch = Batch(*outcomes.take(0, 2), np.arange(3), evaluator.first_basis(state))
+    assert evaluator.evaluate(batch, np.zeros((2, 1))).settled.tolist() == [is_feasible, True]

@@ -28,6 +28,7 @@ def write_result(result: Result, folder: Path) -> None:
 
 
 def _write(path: Path, header: list[str], rows: Iterable[Iterable[object]]) -> None:
+    """`csv.writer` cannot quote just the names that look like numbers."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         file.writelines(",".join(map(_cell, row)) + "\r\n" for row in chain([header], rows))
 
